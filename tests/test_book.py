@@ -1,6 +1,8 @@
 """The tools that build the book, and its promises to readers on Colab."""
 
+import re
 import shutil
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -75,7 +77,9 @@ def small_book(tmp_path, monkeypatch):
 
     def build(*sources):
         nbformat.write(notebook(*sources), tmp_path / "nbs/page.ipynb")
-        failed = book.stage(tmp_path / "_build", book.configuration(ADDRESS), ["*"])
+        failed = book.stage(
+            tmp_path / "_build", book.configuration(ADDRESS), ["*"], Path(sys.executable)
+        )
         return not failed and book.render(tmp_path) == 0
 
     return build
@@ -93,3 +97,16 @@ def test_a_page_shows_no_directives_and_opens_its_filled_in_copy(small_book, tmp
 @pytest.mark.parametrize("source", ["assert False", "import warnings; warnings.warn('careful')"])
 def test_an_error_or_a_warning_fails_the_build(small_book, source):
     assert not small_book(source)
+
+
+def test_the_library_is_in_reading_order():
+    """A chapter's module imports, at its top, only from chapters before it."""
+    chapters = re.findall(r"file: nbs/(\w+)/(?!index)(\w+)", (ROOT / "_toc.yml").read_text("utf-8"))
+    earlier = set()
+    for package, name in chapters:
+        if (module := ROOT / "gmmn_qmc" / package / f"_{name}.py").exists():
+            source = module.read_text("utf-8")
+            imported = re.findall(r"^from (?:gmmn_qmc)?\.*(\w*)\._(\w+) import", source, re.M)
+            assert {(other or package, needed) for other, needed in imported} <= earlier, module
+            earlier.add((package, name))
+    assert len(earlier) == len(list(ROOT.glob("gmmn_qmc/*/_[a-z]*.py")))

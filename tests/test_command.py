@@ -17,6 +17,7 @@ from gmmn_qmc.cli import main
 
 NAMES = ["=SUM(A1)", "金", "<script>"]
 ASCII_LOCALE = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+HEED_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
@@ -122,6 +123,12 @@ def test_sample_starts_light(model):
     assert not loaded_modules("sample", model, "-n", 8) & {"tensorflow", "pandas", "scipy.stats"}
 
 
+def test_training_starts_without_keras(data, tmp_path):
+    options = ["--columns", ",".join(NAMES), "--recipe", "paper", "--epochs", 1]
+    modules = loaded_modules("fit", data, "-o", tmp_path / "m", *options)
+    assert "tensorflow" in modules and not {name for name in modules if name.startswith("keras")}
+
+
 def test_check_reads_only_the_columns_of_the_model(run, model, data, tmp_path):
     status, out, err = run("check", model, data, "--report", tmp_path / "check.html")
     assert (status, err) == (0, "")
@@ -184,14 +191,28 @@ def test_sample_into_head_ends_quietly(model):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_sample_leaves_the_old_file(model, tmp_path, stop):
     (output := tmp_path / "x.csv").write_text("old")
-    heed = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    arguments = command("sample", model, "-n", "2^24", "-o", output, before=heed)
+    arguments = command("sample", model, "-n", "2^24", "-o", output, before=HEED_CTRL_C)
     with subprocess.Popen(arguments, stderr=subprocess.PIPE) as process:
         while process.poll() is None and not is_writing(tmp_path):
             time.sleep(0.02)
         process.send_signal(stop)
         assert (process.stderr.read().strip(), process.wait()) == (b"", 128 + stop)
     assert list(tmp_path.iterdir()) == [output] and output.read_text() == "old"
+
+
+@posix
+def test_ctrl_c_in_training_keeps_the_old_model_and_the_same_command_resumes(data, tmp_path, run):
+    (output := tmp_path / "m.gmmn").write_text("old")
+    arguments = ["fit", data, "--columns", ",".join(NAMES), "--steps", 500, "--seed", 0, "--quiet"]
+    resumable = [*arguments, "-o", output, "--checkpoint", tmp_path / "state"]
+    with subprocess.Popen(command(*resumable, before=HEED_CTRL_C), stderr=subprocess.PIPE) as first:
+        while first.poll() is None and not (tmp_path / "state").exists():
+            time.sleep(0.02)
+        first.send_signal(signal.SIGINT)
+        assert (first.stderr.read().strip().count(b"\n"), first.wait()) == (0, 130)
+    assert output.read_text() == "old" and len(list(tmp_path.iterdir())) == 2
+    assert run(*resumable)[0] == run(*arguments, "-o", tmp_path / "whole.gmmn")[0] == 0
+    assert output.read_bytes() == (tmp_path / "whole.gmmn").read_bytes()
 
 
 def is_writing(folder):

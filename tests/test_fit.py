@@ -1,15 +1,18 @@
 """Training: both recipes, refits, checkpoints, and bad input."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import gmmn_qmc as gq
-from gmmn_qmc.training import _loop
+from gmmn_qmc.training import _fit, _loop
 
 COPULA = gq.copulas.Clayton(2.0, dim=3)
 DATA = COPULA.sample(1001, points="pseudo", margins=stats.expon(), rng=0)
@@ -47,11 +50,45 @@ def test_an_interrupted_training_resumes_to_the_same_model(recipe, tmp_path, mon
     resumed = fit(recipe=recipe, rng=None, checkpoint=tmp_path / "state")
     assert rounds == [0, 1, 1, 2]
     whole = fit(recipe=recipe)
-    assert np.array_equal(image(resumed), image(whole)) and np.array_equal(
-        resumed.history, whole.history
-    )
+    assert np.array_equal(image(resumed), image(whole))
+    assert np.array_equal(resumed.history, whole.history)
     with pytest.raises(gq.InputError, match="belongs to other data"):
         fit(DATA[::-1], recipe=recipe, checkpoint=tmp_path / "state")
+
+
+def test_refits_resume_too_and_more_can_be_asked_for(tmp_path, monkeypatch):
+    trainings, train = [], _fit.train
+
+    def interrupt_the_third(*arguments, **options):
+        trainings.append(None)
+        if len(trainings) == 3:
+            raise KeyboardInterrupt
+        return train(*arguments, **options)
+
+    monkeypatch.setattr(_fit, "train", interrupt_the_third)
+    with pytest.raises(KeyboardInterrupt):
+        fit(refits=2, checkpoint=tmp_path / "state")
+    resumed = fit(refits=3, checkpoint=tmp_path / "state")
+    assert len(trainings) == 3 + 1 + 2  # the model has no round left, and one refit is stored
+    for found, expected in zip(resumed.refits, fit(refits=3).refits, strict=True):
+        assert np.array_equal(found.sample(64, rng=0), expected.sample(64, rng=0))
+
+
+def test_a_checkpoint_of_format_1_resumes(tmp_path):
+    shutil.copy(Path(__file__).parent / "fixtures/format1/checkpoint", tmp_path)
+    before = _loop.read_checkpoint(tmp_path / "checkpoint").history
+    model = fit(recipe=PAPER, rng=None, checkpoint=tmp_path / "checkpoint")
+    assert len(before) == 1 and model.history[0] == before[0]
+    np.testing.assert_allclose(image(model), image(fit(recipe=PAPER)), atol=1e-4)
+
+
+def test_threads_can_train_at_once_and_leave_the_matrix_library_as_it_was():
+    with threadpool_limits(2, "blas"):
+        with ThreadPoolExecutor(3) as pool:
+            models = list(pool.map(lambda recipe: fit(recipe=recipe), [PAPER, TAIL, TAIL]))
+        assert {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"} == {2}
+    assert np.array_equal(image(models[1]), image(models[2]))
+    assert np.array_equal(image(models[0]), image(fit(recipe=PAPER)))
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,10 @@ import json
 import os
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ import gmmn_qmc as gq
 FIXTURES = Path(__file__).parent / "fixtures" / "format1"
 TAIL = FIXTURES / "tail.gmmn"
 RECIPES = ["paper", "tail"]
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
@@ -58,6 +61,11 @@ assert "tensorflow" not in sys.modules"""
     )
 
 
+def test_a_model_can_be_written_to_a_device():
+    gq.load(TAIL).save(os.devnull)
+    assert not Path(os.devnull).is_file()
+
+
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")
@@ -73,8 +81,8 @@ with zipfile.ZipFile(TAIL) as archive:
     ENTRIES = {name: archive.read(name) for name in archive.namelist()}
 
 
-def rewritten(folder, name, data):
-    with zipfile.ZipFile(folder / "m.gmmn", "w", zipfile.ZIP_DEFLATED) as archive:
+def rewritten(folder, name, data, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(folder / "m.gmmn", "w", method) as archive:
         for entry, content in (ENTRIES | {name: data}).items():
             archive.writestr(entry, content)
     return folder / "m.gmmn"
@@ -89,6 +97,7 @@ def rewritten(folder, name, data):
             "Upgrade",
         ),
         ("contents.json", b'{"format": "something else", "version": 1}', "another kind"),
+        ("contents.json", ENTRIES["contents.json"].replace(b"0.008", b"NaN"), "damaged"),
         ("0.npy", ENTRIES["0.npy"].replace(b"(5, 32), }      ", b"(5, 32000000), }"), "shape"),
         ("0.npy", ENTRIES["0.npy"].replace(b"'<f4'", b"'|O' "), "not of floats"),
         ("0.npy", ENTRIES["0.npy"][:-4] + np.float32("nan").tobytes(), "not finite"),
@@ -102,6 +111,18 @@ def test_a_false_file_is_refused(tmp_path, name, data, message):
         gq.load(rewritten(tmp_path, name, data))
 
 
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+def test_an_entry_that_understates_its_size_is_not_unpacked(tmp_path, method):
+    path, size = rewritten(tmp_path, "0.npy", bytes(2**25), method), (2**25).to_bytes(4, "little")
+    path.write_bytes(path.read_bytes().replace(size, (99).to_bytes(4, "little")))
+    tracemalloc.start()
+    with pytest.raises(gq.InputError, match="damaged"):
+        gq.load(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**22
+
+
 @pytest.mark.parametrize("keep", [0, 10, 5000, -1])
 def test_a_truncated_file_is_refused(tmp_path, keep):
     (tmp_path / "m.gmmn").write_bytes(TAIL.read_bytes()[:keep])
@@ -109,15 +130,42 @@ def test_a_truncated_file_is_refused(tmp_path, keep):
         gq.load(tmp_path / "m.gmmn")
 
 
-@settings(derandomize=True, deadline=None, max_examples=300, database=None)
+def refused_or_harmless(path):
+    try:
+        model = gq.load(path)
+        samples = [member.sample(64, rng=0) for member in (model, *model.refits)]
+    except gq.InputError:
+        return
+    assert np.isfinite(samples).all() and repr(model)
+    model.save(path)
+
+
+quick = settings(derandomize=True, deadline=None, max_examples=300, database=None)
+
+
+@quick
 @given(st.sampled_from(sorted(ENTRIES)), st.integers(0, 10**6), st.binary(min_size=1, max_size=8))
 def test_any_damage_is_refused_or_harmless(tmp_path_factory, name, place, noise):
     data, at = ENTRIES[name], place % len(ENTRIES[name])
-    path = rewritten(
-        tmp_path_factory.getbasetemp(), name, data[:at] + noise + data[at + len(noise) :]
-    )
-    try:
-        x = gq.load(path).sample(64, rng=0)
-    except gq.InputError:
-        return
-    assert np.isfinite(x.to_numpy()).all()
+    damaged = data[:at] + noise + data[at + len(noise) :]
+    refused_or_harmless(rewritten(tmp_path_factory.getbasetemp(), name, damaged))
+
+
+def places(node):
+    """Each container in a tree, with each of its keys."""
+    for key in node if isinstance(node, dict) else range(len(node)):
+        yield node, key
+        yield from places(node[key]) if isinstance(node[key], dict | list) else ()
+
+
+ODD_VALUES = [None, True, 0, -1, 1e308, float("nan"), "", "tail", [], [[]], [1.5], {}, {"a": 1}]
+
+
+@quick
+@given(st.integers(0, 10**4), st.integers(0, 10**4), st.sampled_from([*ODD_VALUES, *["swap"] * 6]))
+def test_any_rearrangement_is_refused_or_harmless(tmp_path_factory, first, second, value):
+    spots = list(places(contents := json.loads(ENTRIES["contents.json"])))
+    (a, i), (b, j) = spots[first % len(spots)], spots[second % len(spots)]
+    a[i], b[j] = deepcopy((b[j], a[i]) if value == "swap" else (value, b[j]))
+    text = json.dumps(contents)
+    refused_or_harmless(rewritten(tmp_path_factory.getbasetemp(), "contents.json", text))

@@ -1,6 +1,6 @@
 """Build the book into _build/html. Any warning fails the build.
 
-    python tools/book.py [--repository URL] [--only PATTERN ...]
+    python tools/book.py [--repository URL] [--only PATTERN ...] [--python PATH]
 
 Copies of the notebooks are run side by side, each alone in an empty folder, and then rendered.
 _build/notebooks receives the copies for Colab, which know the repository's address.
@@ -70,12 +70,13 @@ def write(path: Path, content: bytes) -> None:
         path.write_bytes(content)
 
 
-def stage_notebook(page: Path, build: Path, repository: str, execute: bool) -> bool:
-    """Write the copy for Colab and the executed copy. False if the notebook failed."""
+def stage_notebook(page: Path, build: Path, repository: str, python: Path | None) -> bool:
+    """Write the copy for Colab and the one that `python` has run. False if the notebook failed."""
     notebook, start = with_address(ROOT / page, repository), time.monotonic()
     write(build / "notebooks" / page, nbformat.writes(notebook).encode())
+    memory = build / "outputs" / page.with_suffix(".json")
     try:
-        if execute and fill_outputs(notebook, build / "outputs" / page.with_suffix(".json")):
+        if python and fill_outputs(notebook, memory, python):
             print(f"{time.monotonic() - start:5.1f} s  {page}", flush=True)
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         print(f"{page} failed:\n{error}", file=sys.stderr, flush=True)
@@ -85,7 +86,7 @@ def stage_notebook(page: Path, build: Path, repository: str, execute: bool) -> b
     return True
 
 
-def stage(build: Path, config: dict[str, Any], patterns: list[str]) -> list[Path]:
+def stage(build: Path, config: dict[str, Any], patterns: list[str], python: Path) -> list[Path]:
     """Fill `build`/source with what Sphinx reads, and return the notebooks that failed."""
     notebooks = [page for page in pages() if page.suffix == ".ipynb"]
     assets = [p for p in ROOT.glob("nbs/**/*") if p.suffix in (".bib", ".png", ".svg")]
@@ -102,7 +103,7 @@ def stage(build: Path, config: dict[str, Any], patterns: list[str]) -> list[Path
 
     def succeeds(page: Path) -> bool:
         chosen = any(fnmatch(page.as_posix(), pattern) for pattern in patterns)
-        return stage_notebook(page, build, config["repository"]["url"], chosen)
+        return stage_notebook(page, build, config["repository"]["url"], python if chosen else None)
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
         outcomes = list(pool.map(succeeds, notebooks))
@@ -127,9 +128,12 @@ def main() -> None:
         "--only", nargs="*", default=["*"], metavar="PATTERN", help="run only these: 'nbs/paper/*'"
     )
     parser.add_argument("--folder", type=Path, default=ROOT, help="where _build is made")
+    parser.add_argument("--python", type=Path, default=sys.executable, help="runs the notebooks")
     options = parser.parse_args()
     build = options.folder.resolve() / "_build"
-    failed = stage(build, configuration(options.repository), options.only)
+    failed = stage(
+        build, configuration(options.repository), options.only, options.python.absolute()
+    )
     if render(build.parent) or failed:
         sys.exit("The book has errors." + "".join(f"\n  {page} failed" for page in failed))
     print(f"The book is at {build / 'html' / 'index.html'}")

@@ -12,6 +12,7 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from nbclient import NotebookClient
@@ -43,25 +44,27 @@ def fingerprint(code: list[str], modules: list[str]) -> str:
     return hashlib.sha256(json.dumps([code, files, sys.version]).encode()).hexdigest()
 
 
-def run(code: list[NotebookNode]) -> tuple[list[list[NotebookNode]], list[str]]:
+def run(code: list[NotebookNode], python: Path) -> tuple[list[list[NotebookNode]], list[str]]:
     """The outputs of each cell, and the modules of the package that were imported."""
     notebook = nbformat.v4.new_notebook(cells=[*code, nbformat.v4.new_code_cell(LIST_MODULES)])
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    path = os.pathsep.join([str(python.parent), os.environ.get("PATH", "")])
     with tempfile.TemporaryDirectory() as folder:
         client = NotebookClient(notebook, timeout=600, extra_arguments=list(KERNEL_OPTIONS))
+        manager: Any = client.create_kernel_manager()
+        manager.kernel_spec.argv[0] = str(python)
         client.execute(cwd=folder, env=os.environ | {"PATH": path})
     *outputs, listing = [cell.outputs for cell in notebook.cells]
     return outputs, "".join(output.get("text", "") for output in listing).split()
 
 
-def fill_outputs(notebook: NotebookNode, memory: Path) -> bool:
+def fill_outputs(notebook: NotebookNode, memory: Path, python: Path = Path(sys.executable)) -> bool:
     """Give the notebook its outputs, and say whether it had to run. `memory` keeps them."""
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    code = [cell.source for cell in cells]
+    code = [str(python), *(cell.source for cell in cells)]
     known = json.loads(memory.read_text("utf-8")) if memory.exists() else None
     stale = not known or known["fingerprint"] != fingerprint(code, known["modules"])
     if stale:
-        outputs, modules = run(cells)
+        outputs, modules = run(cells, python)
         known = {"fingerprint": fingerprint(code, modules), "modules": modules, "outputs": outputs}
         memory.parent.mkdir(parents=True, exist_ok=True)
         (draft := memory.with_suffix(".part")).write_text(json.dumps(known), "utf-8")

@@ -19,6 +19,7 @@ from gmmn_qmc.core._checks import (
     as_matrix,
     column_names,
     draw_seeds,
+    listing,
 )
 
 from ..estimation._estimate import check_sampler
@@ -37,15 +38,11 @@ def _by_name(wanted: tuple[str, ...], data: Any, notes: list[str]) -> Any:
             found = "more than one" if name in present else "no"
             raise InputError(
                 f"The data have {found} column {name!r}, which the model has. "
-                f"Their columns are {_some(present)}. Rename them to match the model's."
+                f"Their columns are {listing(present)}. Rename them to match the model's."
             )
     if spare := [name for name in present if name not in wanted]:
-        notes.append(f"Left out, because the model has no such column: {_some(spare)}.")
+        notes.append(f"Left out, because the model has no such column: {listing(spare)}.")
     return data.iloc[:, [present.index(name) for name in wanted]]
-
-
-def _some(names: Any) -> str:
-    return ", ".join(map(repr, names[:12])) + (" and others" if len(names) > 12 else "")
 
 
 # %% ../../nbs/assessment/check.ipynb #37d5d256

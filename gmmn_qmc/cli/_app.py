@@ -53,5 +53,6 @@ def _program(version: Annotated[bool, _VERSION] = False) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `gmmn-qmc` with `arguments`, by default the process's own, and return its exit status."""
     if arguments is None:
+        gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     return exit_status(lambda: app(arguments, prog_name="gmmn-qmc"))

@@ -72,7 +72,7 @@ def fit(
     read: Reader,
 ) -> None:
     """Train a network on a table and save it as a model."""
-    from gmmn_qmc.tables._grid import listing
+    from gmmn_qmc.core._checks import listing
     from gmmn_qmc.training import _fit
 
     settings = _recipe(recipe, steps, epochs)

@@ -31,7 +31,7 @@ from ._mixtures import Mixture
 from ._nested import NestedClayton, NestedGumbel
 from ._rotations import Rotated, Survival
 
-# %% ../../nbs/copulas/index.ipynb #d1400eb7
+# %% ../../nbs/copulas/index.ipynb #95b426ba
 _all_ = [
     "Clayton",
     "Copula",

@@ -23,6 +23,7 @@ __all__ = [
     "column_names",
     "draw_seeds",
     "inside",
+    "listing",
     "notify",
 ]
 
@@ -30,7 +31,7 @@ __all__ = [
 import inspect
 import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -57,6 +58,13 @@ def notify(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("gmmn_qmc."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, Notice, stacklevel=level)
+
+
+# %% ../../nbs/core/checks.ipynb #8c62d4c5
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """The first few `items`, and how many more there are."""
+    shown = [f"{item!r:.60}" for item in items]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if shown[most:] else "")
 
 
 # %% ../../nbs/core/checks.ipynb #f15dfb00

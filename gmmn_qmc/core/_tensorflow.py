@@ -27,11 +27,25 @@ def _silenced_stderr() -> Iterator[None]:
         yield
 
 
+# %% ../../nbs/core/tensorflow.ipynb #6235d227
+@contextmanager
+def _keras_put_off() -> Iterator[None]:
+    modules: dict[str, Any] = sys.modules
+    name = "keras.src.optimizers"
+    modules.setdefault(name, None)  # Python's own mark for a module that cannot be imported
+    try:
+        yield
+    finally:
+        if modules.get(name) is None:
+            modules.pop(name, None)
+
+
 # %% ../../nbs/core/tensorflow.ipynb #b355b846
 def _import_tensorflow() -> tuple[Any, bool]:
     quiet = os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3") != "0"
     with _silenced_stderr() if quiet else ExitStack():
-        import tensorflow
+        with _keras_put_off():
+            import tensorflow
 
         if quiet:
             tensorflow.get_logger().setLevel("ERROR")

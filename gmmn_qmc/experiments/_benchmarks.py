@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
-from threadpoolctl import threadpool_limits
 
 from .. import copulas
 from ..assessment._cramer_von_mises import cramer_von_mises_two_sample
@@ -23,9 +22,11 @@ from ..losses._mmd import mmd_and_gradient
 from ..losses._pairs import PAPER_BANDWIDTHS
 from ..networks._model import Model
 from ..points._sobol import sobol
+from ..training._loop import one_blas_thread
 from ..training._paper import PaperRecipe
+from ._extras import optional
 from ._measuring import elapsed, in_fresh_process, peak_megabytes, typical
-from ._peers import Vine, peer
+from ._peers import Vine
 from ._portfolios import DATA, observations
 from ._tasks import Scale, Task
 
@@ -76,7 +77,7 @@ def _step(*, n: int, dim: int, rng: int) -> dict[str, float]:
     generator = as_generator(rng)
     u = generator.random((12 * n, dim), np.float32)
     trainer = PaperTrainer(PaperRecipe(batch_size=n), u, rng)
-    with threadpool_limits(1, "blas"):  # as in the training loop
+    with one_blas_thread():
         step = typical(lambda: trainer.run(0, generator), 3) / 12
     return {"ours": step, "peer": typical(lambda: mmd_and_gradient(u[:n], u[-n:]), 25)}
 
@@ -91,7 +92,7 @@ def _sobol(*, n: int, rng: int) -> dict[str, float]:
 
 def _nested_scramble(*, n: int, runs: int, rng: int) -> dict[str, float]:
     def theirs(seed: int) -> Array:
-        return np.asarray(peer("qmcpy").DigitalNetB2(4, randomize="NUS", seed=seed)(n))
+        return np.asarray(optional("qmcpy", "peers").DigitalNetB2(4, randomize="NUS", seed=seed)(n))
 
     found: dict[str, float] = {}
     for side, points in {"ours": lambda seed: sobol(n, 4, rng=seed), "peer": theirs}.items():

@@ -14,16 +14,7 @@ from typing import Any
 
 from ..core._checks import InputError, as_count
 from ..core._compiled import THREADS
-
-
-# %% ../../nbs/experiments/cluster.ipynb #9150a5e7
-def _distributed() -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("A cluster needs Dask: pip install 'gmmn-qmc[cluster]'") from None
-    return distributed
-
+from ._extras import optional
 
 # %% ../../nbs/experiments/cluster.ipynb #d9cff0fc
 _SETTINGS: dict[str, Any] = {
@@ -38,7 +29,8 @@ _SETTINGS: dict[str, Any] = {
 @contextmanager
 def local_client(workers: int) -> Iterator[Any]:
     """A client of `workers` fresh processes on this machine."""
-    distributed, workers = _distributed(), as_count(workers, "The number of workers", most=256)
+    distributed = optional("distributed", "cluster")
+    workers = as_count(workers, "The number of workers", most=256)
     import dask
 
     with (
@@ -60,7 +52,7 @@ def local_client(workers: int) -> Iterator[Any]:
 
 # %% ../../nbs/experiments/cluster.ipynb #b2b47ace
 def _join(address: str) -> Any:
-    distributed = _distributed()
+    distributed = optional("distributed", "cluster")
     try:
         return distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

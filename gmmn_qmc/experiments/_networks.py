@@ -19,6 +19,8 @@ from gmmn_qmc.experiments._catalogue import (
 
 from ..networks._model import Model
 from ..training._fit import fit
+from ..training._paper import PaperRecipe
+from ..training._tail import TailRecipe
 from ._tasks import Scale, Task
 
 # %% ../../nbs/experiments/networks.ipynb #9d710d2b
@@ -34,9 +36,7 @@ CHANGES: dict[Scale, dict[str, dict[str, Any]]] = {
 
 def fit_recipe(data: Any, recipe: str, changes: dict[str, Any], rng: int) -> Model:
     """Train on a sample or a sampler, with the named recipe and some of its settings changed."""
-    import gmmn_qmc as gq
-
-    kind: Any = gq.PaperRecipe if recipe == "paper" else gq.TailRecipe
+    kind = PaperRecipe if recipe == "paper" else TailRecipe
     return fit(data, recipe=kind(**changes), rng=rng, progress=False)
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 from ..core._checks import InputError, notify
 from ..core._files import FilePath, atomic_writer
 from ..tables._read import read_table
+from ._extras import optional
 
 # %% ../../nbs/experiments/stocks.ipynb #4b2a86de
 TICKERS = ["INTC", "ORCL", "IBM", "COF", "JPM", "AIG", "MMM", "BA", "GE", "CAT"]
@@ -29,12 +30,9 @@ def _from_file(path: FilePath) -> pd.DataFrame:
     return prices[TICKERS]
 
 
-# %% ../../nbs/experiments/stocks.ipynb #5675dd4e
+# %% ../../nbs/experiments/stocks.ipynb #13ef6cc9
 def _download() -> pd.DataFrame:
-    try:
-        import yfinance
-    except ImportError:
-        raise InputError("Downloading needs yfinance: pip install 'gmmn-qmc[download]'") from None
+    yfinance = optional("yfinance", "download")
     end = str(pd.Period(LAST_DAY) + 1)  # exclusive
     quotes = yfinance.download(TICKERS, start=FIRST_DAY, end=end, auto_adjust=True, progress=False)
     closes = pd.DataFrame() if quotes is None or quotes.empty else quotes["Close"]

@@ -19,7 +19,7 @@ from ..core._checks import Array, InputError, Seed, as_count, check_size, draw_s
 from ..estimation._estimate import Estimate, estimate
 from ..estimation._risk import as_level, euler_contributions, tail_mean, value_at_risk
 from ..sampler._base import draw
-from ..training._fit import fit
+from ..training._fit import as_refits, fit
 from ._gaps import row_label
 from ._garch import LEAST_ROWS, ArmaGarch, fit_arma_garch
 from ._result import PortfolioRisk
@@ -28,7 +28,7 @@ from ._scenarios import Scenarios, SingleSeries, next_day
 from ._weights import Weights, as_weights
 
 
-# %% ../../nbs/finance/portfolio.ipynb #fbf4d117
+# %% ../../nbs/finance/portfolio.ipynb #b6735955
 def _history(
     table: pd.DataFrame, kind: ReturnKind | None, unit: Unit | None
 ) -> tuple[pd.DataFrame, str]:
@@ -162,9 +162,7 @@ def portfolio_risk(
         progress: Whether to show the training's progress bar.
         executor: A `concurrent.futures` executor to run the refits on.
     """
-    level, refits = as_level(level), as_count(refits, "refits", least=0, most=1000)
-    if refits == 1:
-        raise InputError("A model error needs at least 2 refits. 8 is a good number.")
+    level, refits = as_level(level), as_refits(refits)
     n, replicates = _scenario_count(n, level), as_count(replicates, "replicates", least=2)
     fit_seed, forecast_seed, scenario_seed = draw_seeds(rng, 3)
 

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..core._checks import InputError, notify
+from ..core._checks import InputError, listing, notify
 
 # %% ../../nbs/finance/weights.ipynb #068af0b1
 Weights: TypeAlias = "Mapping[Any, float] | pd.Series[float] | None"
@@ -25,7 +25,7 @@ def _by_name(weights: Weights, names: Sequence[str]) -> dict[str, float]:
     sizes: dict[str, float] = {}
     for name, size in ((str(key), size) for key, size in weights.items()):
         if name not in names:
-            known = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
+            known = listing(names, most=20)
             raise InputError(f"There is a weight for {name!r}, but no such column. Use {known}.")
         if name in sizes:
             raise InputError(f"There are two weights for {name!r}. Give their sum.")
@@ -65,7 +65,6 @@ def as_weights(weights: Weights, names: Sequence[str], total: float | None) -> "
     sizes = pd.Series({name: given[name] for name in names if name in given}, dtype=np.float64)
     if not sizes.any():
         raise InputError("Every weight is zero, so there is no risk to measure. Give a position.")
-    if unnamed := [repr(name) for name in names if name not in given]:
-        listing = ", ".join(unnamed[:10]) + (", ..." if len(unnamed) > 10 else "")
-        notify(f"Left out the columns that have no weight: {listing}.")
+    if unnamed := [name for name in names if name not in given]:
+        notify(f"Left out the columns that have no weight: {listing(unnamed)}.")
     return sizes / (total or _portfolio_value(sizes))

@@ -60,9 +60,8 @@ def _paper_kernel(wide: Lanes, narrow: Lanes) -> tuple[Lanes, Lanes]:
     narrow4 = narrow2 * narrow2
     narrow10 = narrow4 * narrow4 * narrow2
     value = (wide2 + wide3) + (wide6 + wide10) + (narrow + narrow10)
-    return value, wide3 + wide2 * (2 / 3) + wide6 * 2.0 + wide10 * (
-        10 / 3
-    ) + narrow * 50.0 + narrow10 * 500.0
+    wide_weight = wide3 + wide2 * (2 / 3) + wide6 * 2.0 + wide10 * (10 / 3)
+    return value, wide_weight + narrow * 50.0 + narrow10 * 500.0
 
 
 @inlined

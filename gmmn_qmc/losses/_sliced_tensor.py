@@ -47,10 +47,8 @@ def tensor_sliced_loss_and_gradient(
         tape.watch(y)
         values = _project(y, weights, corner)
     places = tf.clip_by_value(values + offsets[:, None], 0, CELLS - 1.001)
-    cells, passed = (
-        tf.split(tf.cast(places, tf.int32), 2, 1),
-        tf.split(places - tf.floor(places), 2, 1),
-    )
+    cells = tf.split(tf.cast(places, tf.int32), 2, 1)
+    passed = tf.split(places - tf.floor(places), 2, 1)
     gaps = list(map(partial(_gaps, table=rows), cells, passed, tf.split(mass, 2)))
     crossed = [tf.gather(gaps[1 - half] * weight, cells[half], batch_dims=1) for half in (0, 1)]
     gradient = tape.gradient(values, y, -tf.concat(crossed, axis=1) * mass / chosen.shape[0])

@@ -106,10 +106,8 @@ def choose_slices(scores: Array32, loadings: Array, generator: np.random.Generat
     """Each column, then the first principal component, then random portfolios and corners."""
     # Directions that no slice watches are free to drift, and their number grows with the columns.
     count = 768 * int(np.clip(len(scores) ** 2 // 200, 1, 4))
-    portfolios, corners = (
-        _portfolios(loadings, count, generator),
-        _corners(loadings, 256, generator),
-    )
+    portfolios = _portfolios(loadings, count, generator)
+    corners = _corners(loadings, 256, generator)
     weights = np.vstack([np.eye(len(scores)), loadings[:, 0], portfolios, corners]).astype(
         np.float32
     )

@@ -46,7 +46,8 @@ def apply_margins(u: Array, margins: Margins) -> Array:
     each, x = _one_per_column(margins, u.shape[1]), np.empty_like(u)
 
     def fill(j: int) -> None:
-        x[:, j] = column = each[j].ppf(np.ascontiguousarray(u[:, j]))
+        with np.errstate(over="ignore"):  # reported below
+            x[:, j] = column = each[j].ppf(np.ascontiguousarray(u[:, j]))
         if not np.isfinite(column).all():
             raise InputError(
                 f"The margin of column {j} gave a NaN or infinite quantile. Check its parameters."

@@ -9,6 +9,7 @@ __all__ = ["read_archive", "write_archive"]
 import io
 import json
 import math
+import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -24,7 +25,7 @@ from ..core._files import FilePath, atomic_writer
 # %% ../../nbs/networks/archive.ipynb #6728b469
 def write_archive(path: FilePath, kind: str, version: int, contents: dict[str, Any]) -> None:
     """Write a tree of JSON values and float arrays, atomically."""
-    with atomic_writer(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with zipfile.ZipFile(whole := io.BytesIO(), "w") as archive:
 
         def put_array(array: NDArray[Any]) -> dict[str, str]:
             name = f"{len(archive.filelist)}.npy"
@@ -35,47 +36,65 @@ def write_archive(path: FilePath, kind: str, version: int, contents: dict[str, A
         header = {"format": f"gmmn-qmc {kind}", "version": version, **contents}
         text = json.dumps(header, default=put_array, indent=1, allow_nan=False)
         archive.writestr(zipfile.ZipInfo("contents.json"), text)
+    with atomic_writer(path) as file:
+        file.write(whole.getbuffer())
 
 
-# %% ../../nbs/networks/archive.ipynb #1befe282
+# %% ../../nbs/networks/archive.ipynb #a982a8d6
+def _unpacked(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError("it has been compressed in an unusual way")
+    with archive.open(entry) as file:
+        return file.read(entry.file_size)
+
+
+# %% ../../nbs/networks/archive.ipynb #8644c33f
+_HEADER = re.compile(
+    rb"(?s)\x93NUMPY\x01\x00..\{'descr': '(<f[48])', 'fortran_order': False, "
+    rb"'shape': \(([\d, ]{0,64})\), \} *\n"
+)
+
+
 def _read_array(data: bytes) -> NDArray[Any]:
-    entry = io.BytesIO(data)
-    np.lib.format.read_magic(entry)
-    shape, by_column, dtype = np.lib.format.read_array_header_1_0(entry)
-    if dtype.str not in ("<f4", "<f8") or by_column:
+    if not (header := _HEADER.match(data)):
         raise InputError("an array is not of floats")
-    if math.prod(shape) * dtype.itemsize != len(data) - entry.tell():
+    dtype, shape = np.dtype(header[1].decode()), [*map(int, re.findall(rb"\d+", header[2]))]
+    if math.prod(shape) * dtype.itemsize != len(data) - header.end():
         raise InputError("an array's shape does not match its size")
-    return np.frombuffer(data, dtype, offset=entry.tell()).reshape(shape).copy()
+    return np.frombuffer(data, dtype, offset=header.end()).reshape(shape).copy()
 
 
+# %% ../../nbs/networks/archive.ipynb #b456ba3b
 def _with_arrays(archive: zipfile.ZipFile, text: bytes) -> Any:
     unread = {entry.filename: entry for entry in archive.filelist}  # each is used once only
 
     def resolve(node: dict[str, Any]) -> Any:
-        return _read_array(archive.read(unread.pop(node["$array"]))) if "$array" in node else node
+        if "$array" not in node:
+            return node
+        return _read_array(_unpacked(archive, unread.pop(node["$array"])))
 
     return json.loads(text, object_hook=resolve)
 
 
-# %% ../../nbs/networks/archive.ipynb #4cc8beb0
+# %% ../../nbs/networks/archive.ipynb #ead70e64
 _MAX_BYTES = 2**31
+
+
+class _TooNew(Exception):
+    """The file's format version is above those that this release reads."""
 
 
 def _contents(archive: zipfile.ZipFile, size: int, kind: str, version: int) -> Any:
     if sum(entry.file_size for entry in archive.filelist) > min(20 * size + 2**20, _MAX_BYTES):
         raise InputError("its entries claim an implausible size")
-    text = archive.read("contents.json")
+    text = _unpacked(archive, archive.getinfo("contents.json"))
     header = json.loads(text)
+    json.dumps(header, allow_nan=False)  # what could not be saved again was not saved by us
     if header["format"] != f"gmmn-qmc {kind}" or header["version"] < 1:
         raise InputError("it is another kind of file")
     if header["version"] > version:
         raise _TooNew(header["version"])
     return _with_arrays(archive, text)
-
-
-class _TooNew(Exception):
-    pass
 
 
 # %% ../../nbs/networks/archive.ipynb #2f30be4f

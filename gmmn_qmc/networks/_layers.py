@@ -90,7 +90,7 @@ def pack(layers: Sequence[Array32]) -> Packed:
 @compiled
 def layer_buffers(packed: Packed, count: int) -> Array32:
     """Buffers with room for the widest layer."""
-    return np.empty((count, packed[1].max() + 3, ROWS), np.float32)
+    return np.empty((count, max(packed[1]) + 3, ROWS), np.float32)
 
 
 @compiled

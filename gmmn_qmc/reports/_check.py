@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from ..assessment._verdict import SUMMARY_HEADER, CheckReport, figures, summary, worst_first
 from ..core._files import FilePath
 from ..plots._samples import dots
-from ..plots._style import colour, literal
+from ..plots._style import ALERT, colour, literal
 from ._page import figure_html, new_figure, render, table_html, write_page
 
 # %% ../../nbs/reports/check.ipynb #6ee6df15
@@ -44,7 +44,7 @@ def _band_chart(rows: pd.DataFrame, relative: bool) -> Markup:
     ax.axvline(0, color=colour("data"), linewidth=0.8)
     kinds = [
         (~rows.flagged, "o", colour("model"), "inside"),
-        (rows.flagged, "D", "#C85200", "outside"),
+        (rows.flagged, "D", ALERT, "outside"),
     ]
     for chosen, marker, shade, label in kinds:
         if chosen.any():

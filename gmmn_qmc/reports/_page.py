@@ -92,7 +92,7 @@ _STYLE = Markup("""
 .gmmn footer { margin: 3em 0 1em; }
 .gmmn .verdict { padding: .7em 1em; border-left: 5px solid #566173; background: #f3f5f8; }
 .gmmn .verdict.good { border-color: #0061a8; background: #ebf4fb; }
-.gmmn .verdict.bad { border-color: #c85200; background: #fdf1e7; }
+.gmmn .verdict.bad { border-color: #b2182b; background: #fcefef; }
 .gmmn .cards { display: flex; flex-wrap: wrap; gap: 12px; margin: 1em 0; }
 .gmmn .cards > div { flex: 1 1 170px; padding: .7em 1em; background: #f3f5f8; border-radius: 6px; }
 .gmmn .cards strong { display: block; font-size: 1.7em; line-height: 1.3; }
@@ -104,7 +104,7 @@ _STYLE = Markup("""
 .gmmn th { border-bottom: 2px solid #b9c2ce; }
 .gmmn .text { text-align: left; white-space: normal; }
 .gmmn .text + .text { min-width: 13em; }
-.gmmn .marked td { background: #fdf1e7; font-weight: 600; }
+.gmmn .marked td { background: #fcefef; font-weight: 600; }
 .gmmn figure { margin: 1.2em 0; break-inside: avoid; }
 .gmmn img { display: block; max-width: 100%; min-width: 560px; margin: 0 auto; }
 .gmmn summary { cursor: pointer; color: #0061a8; }

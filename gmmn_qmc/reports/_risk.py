@@ -29,13 +29,12 @@ from gmmn_qmc.finance._result import (
 
 from ..core._files import FilePath
 from ..finance._scenarios import daily_value_at_risk
-from ..plots._style import colour, literal
+from ..plots._style import ALERT, colour, literal
 from ..sampler._base import draw
 from ._check import check_evidence, check_summary
 from ._page import figure_html, new_figure, render, table_html, write_page
 
-# %% ../../nbs/reports/risk.ipynb #a0572881
-_ALERT = "#C85200"
+# %% ../../nbs/reports/risk.ipynb #ed40cfab
 _LOSS = "loss, % of the portfolio's value"
 
 
@@ -59,26 +58,22 @@ def _table(table: pd.DataFrame, corner: str) -> Markup:
 # %% ../../nbs/reports/risk.ipynb #35bdc46c
 def _distribution_chart(risk: PortfolioRisk) -> Markup:
     returns = draw(risk.scenarios, 2**17 if risk.scenarios.dim <= 100 else 2**14, rng=0)
-    losses, var, es = (
-        -100 * returns @ risk.positions["weight"].to_numpy(),
-        100 * risk.var,
-        100 * risk.es,
-    )
+    losses = -100 * returns @ risk.positions["weight"].to_numpy()
+    var = 100 * risk.var
+    es = 100 * risk.es
     low, high = np.quantile(losses, 0.001), max(np.quantile(losses, 0.999), es + (es - var))
     width = (high - low) / 100
     edges = var + width * np.arange(
         np.floor((low - var) / width), np.ceil((high - var) / width) + 1
     )
     shares, ax = 100 * np.histogram(losses, edges)[0] / len(losses), _axes(3.2)
-    shades = np.where(edges[:-1] < var - width / 2, colour("tail GMMN PRS"), _ALERT)
+    shades = np.where(edges[:-1] < var - width / 2, colour("tail GMMN PRS"), ALERT)
     ax.bar(edges[:-1], shares, width, align="edge", color=shades, edgecolor="white", linewidth=0.3)
     labels = percents([risk.var, risk.es])
     ax.axvline(var, color="0.15", linestyle="--", linewidth=1, label=f"value at risk, {labels[0]}")
-    ax.axvline(es, color=_ALERT, linewidth=1.5, label=f"expected shortfall, {labels[1]}")
+    ax.axvline(es, color=ALERT, linewidth=1.5, label=f"expected shortfall, {labels[1]}")
     ax.set(xlabel=f"{_LOSS} (gains are negative)", ylabel="% of scenarios")
-    return _chart(
-        ax, "The forecast distribution of the loss. The orange tail runs on to the right."
-    )
+    return _chart(ax, "The forecast distribution of the loss. The red tail runs on to the right.")
 
 
 # %% ../../nbs/reports/risk.ipynb #e9b3401f
@@ -106,7 +101,7 @@ def _history_chart(risk: PortfolioRisk) -> Markup:
     time = (garch.returns.index if dated else pd.RangeIndex(len(garch.returns)))[-days:]
     ax.vlines(time, 0, losses, color="0.65", linewidth=0.8, label="loss at today's weights")
     ax.plot(time, limit, color=colour("model"), linewidth=1.2, label="value at risk")
-    ax.plot(time[beyond], losses[beyond], "o", color=_ALERT, markersize=4, label="exceeded")
+    ax.plot(time[beyond], losses[beyond], "o", color=ALERT, markersize=4, label="exceeded")
     ax.set(xlabel="date" if dated else "row", ylabel="% of the portfolio's value")
     return _chart(
         ax,

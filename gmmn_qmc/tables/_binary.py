@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..core._checks import InputError, notify
-from ._grid import Column, Grid, block_of, listing, stack
+from ..core._checks import InputError, listing, notify
+from ._grid import Column, Grid, block_of, stack
 from ._source import check_file_size
 from ._spelling import Cells, is_value, kinds_by_row
 

@@ -10,8 +10,8 @@ import re
 
 import numpy as np
 
-from ..core._checks import InputError, notify
-from ._grid import Column, Grid, is_filled, listing
+from ..core._checks import InputError, listing, notify
+from ._grid import Column, Grid, is_filled
 from ._header import find_header
 from ._spelling import is_value, kinds_by_row
 from ._write import unguarded

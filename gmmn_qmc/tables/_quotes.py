@@ -14,8 +14,8 @@ from itertools import accumulate
 import numpy as np
 import pyarrow.compute as pc
 
-from ..core._checks import notify
-from ._grid import Column, is_filled, listing
+from ..core._checks import listing, notify
+from ._grid import Column, is_filled
 from ._spelling import Integers, Kind, is_gap
 
 # %% ../../nbs/tables/quotes.ipynb #a2cf5e9d

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..core._checks import Array, InputError, notify
+from ..core._checks import Array, InputError, listing, notify
 from ..finance._gaps import common_rows, in_date_order
 from ..finance._returns import check_prices
 from ._binary import parquet_columns, workbook_grid
 from ._dates import ORDERS, Times, is_date_name
 from ._delimited import split_text
-from ._grid import Column, Grid, listing
+from ._grid import Column, Grid
 from ._layout import named_columns, notify_skipped
 from ._numbers import all_as_numbers, decimal_mark
 from ._quotes import closes_by_ticker, long_form, single_close, split_by_ticker

@@ -13,9 +13,9 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 
-from ..core._checks import InputError, notify
+from ..core._checks import InputError, listing, notify
 from ._dates import Times, as_dates, is_date_name, is_day_number
-from ._grid import Column, listing
+from ._grid import Column
 from ._spelling import DATE, Kind, matches
 
 # %% ../../nbs/tables/variables.ipynb #c73f637e

@@ -43,10 +43,8 @@ def _lines(rows: Array) -> pa.Buffer:
         pa.Array.from_buffers(pa.float64(), len(rows), [None, pa.py_buffer(column)])
         for column in np.ascontiguousarray(rows.T, dtype=np.float64)
     ]
-    batch, sink = (
-        pa.RecordBatch.from_arrays(columns, names=[""] * len(columns)),
-        pa.BufferOutputStream(),
-    )
+    batch = pa.RecordBatch.from_arrays(columns, names=[""] * len(columns))
+    sink = pa.BufferOutputStream()
     pyarrow.csv.write_csv(batch, sink, pyarrow.csv.WriteOptions(include_header=False))
     return sink.getvalue()
 

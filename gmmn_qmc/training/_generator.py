@@ -15,8 +15,8 @@ import numpy as np
 from ..core._checks import Array, Array32
 from ..core._tensorflow import Tensor, tf
 from ..networks._tail import KNOTS, MEAN_ROOT, TailNetwork
+from ._dense import dense, squareplus
 from ._noise import input_count
-from ._paper_trainer import dense, squareplus
 
 
 # %% ../../nbs/training/generator.ipynb #f7aff744
@@ -31,7 +31,7 @@ def principal_loadings(scores: Array32, axes: Array | None = None) -> Array:
     return np.asarray(root @ (axes / np.linalg.norm(axes, axis=0)))
 
 
-# %% ../../nbs/training/generator.ipynb #b992140a
+# %% ../../nbs/training/generator.ipynb #5cf5a559
 def starting_weights(
     loadings: Array, hidden: Sequence[int], generator: np.random.Generator
 ) -> list[Array]:

@@ -80,10 +80,8 @@ class Rows:
 
     @classmethod
     def of(cls, values: Array, seed: int) -> "Rows":
-        ranks, seeds = (
-            np.empty(values.shape, np.int32, order="F"),
-            draw_seeds(seed, values.shape[1]),
-        )
+        ranks = np.empty(values.shape, np.int32, order="F")
+        seeds = draw_seeds(seed, values.shape[1])
 
         def rank(j: int) -> None:
             ranks[:, j] = distinct_ranks(values[:, j].copy(), np.random.default_rng(seeds[j]))

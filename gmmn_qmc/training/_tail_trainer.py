@@ -58,10 +58,8 @@ def _descend(
 
 # %% ../../nbs/training/tail_trainer.ipynb #37061aab
 def _step_slices(d: int, count: int, generator: np.random.Generator) -> Any:
-    columns, others = (
-        np.resize(generator.permutation(d), 16),
-        generator.integers(d + 1, count, size=44),
-    )
+    columns = np.resize(generator.permutation(d), 16)
+    others = generator.integers(d + 1, count, size=44)
     return generator.permutation(np.r_[columns, [d] * 4, others])
 
 
@@ -84,10 +82,8 @@ class TailTrainer:
         self._steps, self._batch = cast(int, recipe.steps), cast(int, recipe.batch_size)
         self._peak_rate, self._seed = recipe.learning_rate * min(10 / len(scores), 1), seed
         self._loadings = loadings = principal_loadings(scores, start[0] if start else None)
-        self._widths, self._points = (
-            input_widths(loadings),
-            int(np.clip(64 << n.bit_length(), 2**18, 2**21)),
-        )
+        self._widths = input_widths(loadings)
+        self._points = int(np.clip(64 << n.bit_length(), 2**18, 2**21))
         slices = choose_slices(scores, loadings, generator)
         table = slices.tabulate(scores)
         self._loss, self._slices = sliced_loss(slices, table, tail_weights(table, n)), len(table)
