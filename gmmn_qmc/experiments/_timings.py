@@ -20,7 +20,7 @@ from ..networks._model import Model
 from ..networks._perceptron import Perceptron
 from ..training._paper import PaperRecipe
 from . import _networks, _portfolios
-from ._catalogue import SHORTFALL, SOBOL_G, at_scale
+from ._catalogue import SHORTFALL, SOBOL_G, at_scale, named_copula
 from ._measuring import elapsed, typical
 from ._methods import METHODS, method_for, method_tasks
 from ._tasks import Scale, Task
@@ -42,6 +42,12 @@ def _scaled_training(u: Array, batch_size: int, epochs: int, rng: int) -> dict[s
 def _training(*, copula: str, rows: int, batch_size: int, epochs: int, rng: int) -> dict[str, Any]:
     u = method_for(copula, "copula-pseudo").draw(rows, rng)
     return _scaled_training(u, batch_size, epochs, rng)
+
+
+# %% ../../nbs/experiments/timings.ipynb #31c5d0af
+def _whole_training(*, copula: str, changes: dict[str, Any], rng: int) -> dict[str, Any]:
+    training = partial(_networks.fit_recipe, named_copula(copula), "tail", changes, rng)
+    return {"seconds": elapsed(training)}
 
 
 # %% ../../nbs/experiments/timings.ipynb #7005cd23
@@ -128,6 +134,8 @@ def _all_tasks(scale: Scale) -> Iterator[Task]:
     settings = {"rows": 60_000 if full else 2_000, "batch_size": 5000 if full else 250, "epochs": 5}
     for copula in copulas:
         yield Task(f"timings/training/{copula}/paper", _training, {"copula": copula} | settings)
+        whole = {"copula": copula, "changes": _networks.CHANGES[scale]["tail"]}
+        yield Task(f"timings/training/{copula}/tail", _whole_training, whole)
     yield from method_tasks("timings/sampling", _sampling, copulas, METHODS, n=10**5)
     yield from _fitting_tasks(scale)
     passes = {"sizes": [10**k for k in range(1, 7 if full else 5)], "networks": 10 if full else 1}
