@@ -27,6 +27,7 @@ parts:
         sections:
           - file: nbs/core/checks
           - file: nbs/core/files
+          - file: nbs/core/signals
           - file: nbs/core/compiled
           - file: nbs/core/lanes
           - file: nbs/core/tasks

@@ -176,6 +176,7 @@ def one_factor_cdf(u, loadings, df):
     x, scales, weights = stats.norm.ppf(u), np.ones(1), np.ones(1)
     if df:
         x, scales = stats.t.ppf(u, df), np.exp(log_scale)
+        x -= (stats.t.cdf(x, df) - u) / stats.t.pdf(x, df)  # an older SciPy stops at ten digits
         weights = 0.1 * scales * stats.chi(df, scale=df**-0.5).pdf(scales)
     limits = (x * scales[:, None, None] - loadings * z[:, None]) / np.sqrt(1 - loadings**2)
     return weights @ special.ndtr(limits).prod(axis=2) @ stats.norm.pdf(z) * 0.04

@@ -77,15 +77,13 @@ def test_a_keras_model_trains_after_saving_and_loading(tmp_path):
     import keras
 
     z = np.random.default_rng(0).normal(size=(200, 2))
-    model = keras.Sequential(
-        [keras.Input([2]), keras.layers.Dense(2, kernel_initializer="identity")]
-    )
+    model = keras.Sequential([keras.Input([2]), keras.layers.Dense(2)])
+    model.set_weights([np.eye(2), np.zeros(2)])
     model.compile(keras.optimizers.Adam(0.1), loss)
     model.optimizer.build(model.trainable_variables)
     model.save(tmp_path / "own.keras")
     loaded = keras.saving.load_model(tmp_path / "own.keras")
-    losses = loaded.fit(z, z + 1, batch_size=200, epochs=10, shuffle=False, verbose=0).history[
-        "loss"
-    ]
+    training = loaded.fit(z, z + 1, batch_size=200, epochs=10, shuffle=False, verbose=0)
+    losses = training.history["loss"]
     assert losses[0] == pytest.approx(reference(z + 1, z, [0.5]), rel=1e-4)
     assert losses[-1] < losses[0] / 2

@@ -19,7 +19,7 @@ def study():
     return gq.convergence(copula, np.mean, sizes=[8, 16], replicates=3, rng=0)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:'.*deprecated")  # pyparsing, about an old matplotlib
 @pytest.mark.parametrize(
     "plot",
     [

@@ -20,6 +20,8 @@ from nbformat import NotebookNode
 
 PACKAGE = Path(__file__).resolve().parent.parent / "gmmn_qmc"
 KERNEL_OPTIONS = ["--log-level=ERROR", "--InlineBackend.figure_format=retina"]
+# Notebooks run side by side, and threads that wait for each other would only waste their time.
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "TF_NUM_INTRAOP_THREADS": "1"}
 LIST_MODULES = "print(*(m for m in list(__import__('sys').modules) if m.startswith('gmmn_qmc')))"
 STARTS_PROCESS = re.compile(r"^\s*!|^%%(ba)?sh|subprocess|Executor", re.MULTILINE)
 
@@ -52,7 +54,7 @@ def run(code: list[NotebookNode], python: Path) -> tuple[list[list[NotebookNode]
         client = NotebookClient(notebook, timeout=600, extra_arguments=list(KERNEL_OPTIONS))
         manager: Any = client.create_kernel_manager()
         manager.kernel_spec.argv[0] = str(python)
-        client.execute(cwd=folder, env=os.environ | {"PATH": path})
+        client.execute(cwd=folder, env=ONE_THREAD | os.environ | {"PATH": path})
     *outputs, listing = [cell.outputs for cell in notebook.cells]
     return outputs, "".join(output.get("text", "") for output in listing).split()
 

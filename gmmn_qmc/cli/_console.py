@@ -13,7 +13,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 
 # %% ../../nbs/cli/console.ipynb #a7a2354c
@@ -34,17 +34,26 @@ def _print_any_name() -> None:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
-# %% ../../nbs/cli/console.ipynb #6670367f
+# %% ../../nbs/cli/console.ipynb #994608de
 @contextmanager
-def _unwinding_on_sigterm() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+def _unwinding_on_signals() -> Iterator[None]:
+    received: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        received.append(number)
+        sys.exit(128 + number)
+
+    with ExitStack() as restore:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            in_main_thread = threading.current_thread() is threading.main_thread()
+            if in_main_thread and signal.getsignal(number) not in (signal.SIG_IGN, None):
+                restore.callback(signal.signal, number, signal.signal(number, stop))
+        try:
+            yield
+        except Exception:
+            if not received:
+                raise
+            sys.exit(128 + received[0])
 
 
 # %% ../../nbs/cli/console.ipynb #7f0b38dd
@@ -81,11 +90,12 @@ def exit_status(command: Callable[[], object]) -> int:
     """Run `command` with the manners of a command-line program."""
     _print_any_name()
     status = 0
-    with warnings.catch_warnings(), _unwinding_on_sigterm():
+    with warnings.catch_warnings():
         warnings.showwarning = _show_warning  # type: ignore[assignment]
         try:
             try:
-                command()
+                with _unwinding_on_signals():
+                    command()
             except SystemExit as end:
                 status = int(end.code or 0)
             sys.stdout.flush()

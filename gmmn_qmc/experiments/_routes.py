@@ -45,10 +45,10 @@ ROUTES = ("t4_d5", "survival_clayton_d5", "nested_gumbel_d5")
 
 def tasks(scale: Scale) -> Iterator[Task]:
     full = scale == "paper"
+    shared = {"changes": CHANGES[scale]["tail"], "n": 2**16 if full else 2**10}
     for copula in ROUTES if full else ["survival_clayton_d2"]:
         for route in ("tail", "vine") if full else ["tail"]:
-            case = {"copula": copula, "route": route, "changes": CHANGES[scale]["tail"]}
-            case["n"] = 2**16 if full else 2**10
+            case = {"copula": copula, "route": route} | shared
             yield Task(f"route/{copula}/{route}", _time, case, timed=True)
             for k in range(6 if full else 1):
                 yield Task(f"route-error/{copula}/{route}-{k}", _error, case | {"sample": k})

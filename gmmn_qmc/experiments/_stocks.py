@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ["FIRST_DAY", "LAST_DAY", "STAND_INS", "TICKERS", "VARIABLE", "ten_stocks"]
 
-# %% ../../nbs/experiments/stocks.ipynb #8544c3d5
+# %% ../../nbs/experiments/stocks.ipynb #497c2a85
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -56,12 +57,11 @@ def _cached_download() -> Path:
 # %% ../../nbs/experiments/stocks.ipynb #1fd549aa
 def _stand_ins() -> pd.DataFrame:
     remedy = f"set {VARIABLE} to a file of their prices, or call ten_stocks(download=True)"
-    try:
-        from skfolio.datasets import load_sp500_dataset
-    except ImportError:
-        raise InputError(f"For the ten stocks, {remedy}. For stand-ins, install skfolio.") from None
+    if not (package := find_spec("skfolio")) or not package.origin:
+        raise InputError(f"For the ten stocks, {remedy}. For stand-ins, install skfolio.")
     notify(f"Using ten stocks from skfolio, not the paper's. For the paper's, {remedy}.")
-    return pd.DataFrame(load_sp500_dataset()[STAND_INS])
+    path = Path(package.origin).parent / "datasets" / "data" / "sp500_dataset.csv.gz"
+    return read_table(path, columns=STAND_INS, prices=True)
 
 
 # %% ../../nbs/experiments/stocks.ipynb #9a951465

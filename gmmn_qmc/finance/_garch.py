@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ["LEAST_ROWS", "PARAMETERS", "ArmaGarch", "fit_arma_garch", "fit_series"]
 
-# %% ../../nbs/finance/garch.ipynb #ba639950
+# %% ../../nbs/finance/garch.ipynb #afb4a5f7
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,15 +53,17 @@ def _climb(
     from scipy import optimize
 
     lower, upper = np.where(free, _LOWER, start), np.where(free, _UPPER, start)
-    result = optimize.minimize(
-        _objective,
-        start,
-        args=(first_variance, series),
-        jac=True,
-        method="SLSQP",
-        bounds=optimize.Bounds(lower, upper),
-        options={"ftol": 1e-14, "maxiter": 500},
-    )
+    with warnings.catch_warnings():  # SciPy before 1.16 remarks on a step just past a bound
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        result = optimize.minimize(
+            _objective,
+            start,
+            args=(first_variance, series),
+            jac=True,
+            method="SLSQP",
+            bounds=optimize.Bounds(lower, upper),
+            options={"ftol": 1e-14, "maxiter": 500},
+        )
     point = np.clip(result.x, lower, upper)
     value, gradient = _objective(point, first_variance, series)
     return value, bool(np.abs(np.clip(point - gradient, lower, upper) - point).max() < 1e-3), point

@@ -17,9 +17,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from gmmn_qmc.tables._spelling import (
+    DATE,
+    MONTHS,
+    Cells,
+    Integers,
+    Kind,
+    is_gap,
+    matches,
+    plain,
+    with_nulls,
+)
+
 from ..core._checks import notify
 from ._grid import Column
-from ._spelling import DATE, MONTHS, Cells, Integers, Kind, is_gap, matches, plain
 
 # %% ../../nbs/tables/dates.ipynb #42abe918
 Times: TypeAlias = NDArray[np.datetime64]
@@ -203,7 +214,7 @@ def _numeric_dates(column: Column, prices: bool, first: bool) -> Times | None:
     gaps = is_gap(column.text)
     if not (gaps | matches(column.text, r"\d+(\.\d+)?")).all():
         return None
-    x = pc.if_else(gaps, None, column.text).cast(pa.float64()).to_numpy()
+    x = with_nulls(column.text, gaps).cast(pa.float64()).to_numpy()
     if not (x % 1 > 0).any() and (days := _compact_dates(column, x, announced)) is not None:
         return days
     return _counted_dates(column, x) if announced or (prices and is_day_number(x)) else None

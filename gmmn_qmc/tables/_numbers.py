@@ -23,6 +23,7 @@ from gmmn_qmc.tables._spelling import (
     matches,
     number_pattern,
     plain,
+    with_nulls,
 )
 
 from ..core._checks import Array, InputError, notify
@@ -100,7 +101,8 @@ def _undress(column: Column, text: Cells, mark: str) -> Array:
     bare = pc.utf8_ltrim(pc.replace_substring_regex(text, dress, ""), "+-")
     bare = pc.replace_substring(bare, ",", ".")
     shiftable = percent & ~as_mask(pc.match_substring(pc.ascii_lower(bare), "e"))
-    bare = pc.if_else(shiftable, pc.binary_join_element_wise(bare, "e-2", ""), bare)
+    exponents = pa.array(["", "e-2"]).take(shiftable.astype(np.int8))
+    bare = pc.binary_join_element_wise(bare, exponents, "")
     values: Array = bare.cast(pa.float64()).to_numpy() / np.where(percent & ~shiftable, 100, 1)
     _check_units(column, text, values, percent)
     return np.where(negative, -values, values)
@@ -122,7 +124,7 @@ def _refuse_stray(column: Column, row: np.integer, text: Cells, mark: str) -> In
 def _numbers_in_text(column: Column, mark: str) -> Array | None:
     if (values := _bare_numbers(column.cells, mark)) is not None:
         return values
-    cells = pc.if_else(gaps := is_gap(column.cells), None, column.cells)
+    cells = with_nulls(column.cells, gaps := is_gap(column.cells))
     if (values := _bare_numbers(cells, mark)) is not None:
         return values
     text = plain(cells)

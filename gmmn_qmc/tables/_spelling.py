@@ -21,6 +21,7 @@ __all__ = [
     "matches",
     "number_pattern",
     "plain",
+    "with_nulls",
 ]
 
 # %% ../../nbs/tables/spelling.ipynb #f549f920
@@ -60,7 +61,12 @@ def is_gap(cells: Cells) -> Mask:
     return as_mask(pc.is_in(cells, _GAP_SET))
 
 
-# %% ../../nbs/tables/spelling.ipynb #0fb409b9
+def with_nulls(cells: Cells, gaps: Mask) -> Cells:
+    """`cells` with nulls at the `gaps`. Older versions of Arrow's `if_else` garble sliced text."""
+    return cells.take(pa.array(np.arange(len(cells)), mask=gaps))
+
+
+# %% ../../nbs/tables/spelling.ipynb #4a5b5969
 _CODES = (
     "USD|EUR|GBP|GBp|GBX|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"
 )

@@ -28,6 +28,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..core._checks import Array, InputError, as_count
+from ..core._signals import ctrl_c_held_back
 from ..networks._archive import read_archive, write_archive
 from ..networks._model import Model, Network, build_model, describe_model
 
@@ -152,10 +153,12 @@ def train(trainer: Trainer, seed: int, *, progress: bool, checkpoint: Checkpoint
         tqdm(remaining, "Training", disable=not progress, mininterval=0.5, **options) as bar,
     ):
         for number in bar:
-            history.append(trainer.run(number, np.random.default_rng([seed, number])))
-            _stop_if_diverged(trainer, history[-1], number)
+            with ctrl_c_held_back() as interrupted:
+                history.append(trainer.run(number, np.random.default_rng([seed, number])))
+                _stop_if_diverged(trainer, history[-1], number)
+                last = interrupted.is_set() or number == trainer.rounds - 1
+                if checkpoint and (last or time.monotonic() >= due):
+                    checkpoint.save(trainer, history)
+                    due = time.monotonic() + _SECONDS_BETWEEN_SAVES
             bar.set_postfix_str(f"loss {history[-1]:.3g}", refresh=False)
-            if checkpoint and (time.monotonic() >= due or number == trainer.rounds - 1):
-                checkpoint.save(trainer, history)
-                due = time.monotonic() + _SECONDS_BETWEEN_SAVES
     return np.array(history)
