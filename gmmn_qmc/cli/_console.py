@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ["abandon_stdout", "exit_status", "say"]
 
-# %% ../../nbs/cli/console.ipynb #1b09e9d0
+# %% ../../nbs/cli/console.ipynb #6339f33e
+import errno
 import io
 import os
 import signal
@@ -77,7 +78,8 @@ def _explain(error: Exception) -> int:
         raise error
     elif not isinstance(error, BrokenPipeError):
         place = f" ({error.filename})" if error.filename else ""
-        say(f"Error: {error.strerror or error}{place}.")
+        remedy = " Free some space, or write elsewhere." if error.errno == errno.ENOSPC else ""
+        say(f"Error: {error.strerror or error}{place}.{remedy}")
     try:
         sys.stdout.flush()
     except OSError:
