@@ -11,7 +11,7 @@ from scipy import special
 import gmmn_qmc as gq
 from gmmn_qmc.experiments._catalogue import BIVARIATE, MULTIVARIATE, SHORTFALL, named_copula
 from gmmn_qmc.experiments._runner import is_current
-from gmmn_qmc.experiments._store import as_input
+from gmmn_qmc.experiments._store import as_input, to_json
 from gmmn_qmc.experiments._tasks import all_tasks
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -29,10 +29,17 @@ def exact_sample(name):
     return gq.pseudo_observations(named_copula(name).sample(2**15, points="pseudo", rng=0))
 
 
-def test_every_stored_result_is_current():
+def test_every_task_is_stored_and_current():
     tasks = all_tasks("paper")
-    assert [name for name in RESULTS if name not in tasks] == []
+    assert set(RESULTS) == set(tasks)
     assert [name for name in RESULTS if not is_current(tasks[name], RESULTS)] == []
+
+
+def test_a_result_of_format_1_opens_whole():
+    folder = Path(__file__).parent / "fixtures" / "format1" / "results"
+    ((name, result),) = gq.experiments.Results(folder).items()
+    record = json.loads((folder / "paper" / f"{name}.json").read_text())
+    assert record.pop("format") == 1 and json.loads(to_json(vars(result))) == record
 
 
 def test_they_take_under_ten_megabytes():
