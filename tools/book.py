@@ -105,7 +105,8 @@ def stage(build: Path, config: dict[str, Any], patterns: list[str], python: Path
         chosen = any(fnmatch(page.as_posix(), pattern) for pattern in patterns)
         return stage_notebook(page, build, config["repository"]["url"], python if chosen else None)
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+    # One more than the cores, because a kernel idles while it starts and between cells.
+    with ThreadPoolExecutor(min((os.cpu_count() or 1) + 1, 5)) as pool:
         outcomes = list(pool.map(succeeds, notebooks))
     return [page for page, succeeded in zip(notebooks, outcomes, strict=True) if not succeeded]
 

@@ -19,7 +19,12 @@ from nbclient import NotebookClient
 from nbformat import NotebookNode
 
 PACKAGE = Path(__file__).resolve().parent.parent / "gmmn_qmc"
-KERNEL_OPTIONS = ["--log-level=ERROR", "--InlineBackend.figure_format=retina"]
+KERNEL_OPTIONS = [
+    "--log-level=ERROR",
+    "--InlineBackend.figure_format=retina",
+    # The garbage collector would walk what the libraries import, again and again.
+    "--IPKernelApp.exec_lines=__import__('gc').set_threshold(100_000)",
+]
 # Notebooks run side by side, and threads that wait for each other would only waste their time.
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "TF_NUM_INTRAOP_THREADS": "1"}
 LIST_MODULES = "print(*(m for m in list(__import__('sys').modules) if m.startswith('gmmn_qmc')))"
@@ -51,7 +56,9 @@ def run(code: list[NotebookNode], python: Path) -> tuple[list[list[NotebookNode]
     notebook = nbformat.v4.new_notebook(cells=[*code, nbformat.v4.new_code_cell(LIST_MODULES)])
     path = os.pathsep.join([str(python.parent), os.environ.get("PATH", "")])
     with tempfile.TemporaryDirectory() as folder:
-        client = NotebookClient(notebook, timeout=600, extra_arguments=list(KERNEL_OPTIONS))
+        client = NotebookClient(
+            notebook, timeout=600, extra_arguments=list(KERNEL_OPTIONS), shutdown_kernel="immediate"
+        )
         manager: Any = client.create_kernel_manager()
         manager.kernel_spec.argv[0] = str(python)
         client.execute(cwd=folder, env=ONE_THREAD | os.environ | {"PATH": path})
