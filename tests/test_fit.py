@@ -72,6 +72,8 @@ def test_refits_resume_too_and_more_can_be_asked_for(tmp_path, monkeypatch):
     assert len(trainings) == 3 + 1 + 2  # the model has no round left, and one refit is stored
     for found, expected in zip(resumed.refits, fit(refits=3).refits, strict=True):
         assert np.array_equal(found.sample(64, rng=0), expected.sample(64, rng=0))
+    in_cents = fit(100 * DATA, refits=2, checkpoint=tmp_path / "state").refits[0].sample(64, rng=0)
+    np.testing.assert_allclose(in_cents, 100 * resumed.refits[0].sample(64, rng=0), rtol=1e-6)
 
 
 def test_a_checkpoint_of_format_1_resumes(tmp_path):

@@ -132,9 +132,8 @@ def main() -> None:
     parser.add_argument("--python", type=Path, default=sys.executable, help="runs the notebooks")
     options = parser.parse_args()
     build = options.folder.resolve() / "_build"
-    failed = stage(
-        build, configuration(options.repository), options.only, options.python.absolute()
-    )
+    config = configuration(options.repository)
+    failed = stage(build, config, options.only, options.python.absolute())
     if render(build.parent) or failed:
         sys.exit("The book has errors." + "".join(f"\n  {page} failed" for page in failed))
     print(f"The book is at {build / 'html' / 'index.html'}")

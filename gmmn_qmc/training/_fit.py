@@ -115,6 +115,12 @@ def as_refits(refits: int) -> int:
     return count
 
 
+# %% ../../nbs/training/fit.ipynb #8c2f8489
+def _source_digest(job: _Job) -> str:
+    values = job.source.values.tobytes() if isinstance(job.source, Rows) else b""
+    return hashlib.sha256(values + json.dumps(job.names).encode()).hexdigest()
+
+
 # %% ../../nbs/training/fit.ipynb #caa1afe3
 def _refits(
     job: _Job,
@@ -124,8 +130,8 @@ def _refits(
     progress: bool,
     path: Path | None,
 ) -> tuple[Model, ...]:
-    stored = read_checkpoint(path) if path else None
-    done = stored.refits if stored else {}
+    stored, source = (read_checkpoint(path), _source_digest(job)) if path else (None, "")
+    done = dict(stored.refits) if stored and stored.source == source else {}
     due = [number for number in range(len(seeds)) if number not in done]
     refit = partial(replace(job, recipe=_shortened(job.recipe)).run, start=start)
     finished = run_tasks(refit, [seeds[number] for number in due], executor)
@@ -133,7 +139,7 @@ def _refits(
         for i, (model, _) in bar:
             done[due[i]] = model
             if stored and path:
-                stored.save(path)
+                replace(stored, refits=done, source=source).save(path)
     return tuple(done[number] for number in range(len(seeds)))
 
 

@@ -55,13 +55,14 @@ class Trainer(Protocol):
 # %% ../../nbs/training/loop.ipynb #8fb0bb2a
 @dataclass(frozen=True)
 class Progress:
-    """The contents of a checkpoint. `refits` go by their numbers."""
+    """The contents of a checkpoint. `refits` go by their numbers, and were made from `source`."""
 
     fingerprint: str
     seed: int
     history: list[float]
     state: list[NDArray[Any]]
     refits: dict[int, Model]
+    source: str = ""
 
     def save(self, path: Path) -> None:
         refits = {number: describe_model(refit) for number, refit in self.refits.items()}
@@ -76,6 +77,7 @@ def _build_progress(stored: dict[str, Any]) -> Progress:
         history=[float(loss) for loss in stored["history"]],
         state=[np.asarray(array, np.float32) for array in stored["state"]],
         refits={int(key): build_model(refit) for key, refit in stored.get("refits", {}).items()},
+        source=stored.get("source", ""),
     )
 
 
