@@ -43,6 +43,12 @@ def estimates_of(model: Sampler, n: int, rng: int) -> Array:
     return replicated_statistics(Method(model, "sobol", ranked=False), n, 16, rng)
 
 
+def _retrained(*, copula: str, changes: dict[str, Any], n: int, rng: int) -> dict[str, Any]:
+    first, second = draw_seeds(rng, 2)
+    model = fit_recipe(named_copula(copula), "tail", changes, first)
+    return {"estimates": estimates_of(model, n, second)}
+
+
 def _few_rows(
     *, copula: str, rows: int, changes: dict[str, Any], n: int, rng: int
 ) -> dict[str, Any]:
@@ -87,6 +93,8 @@ def tasks(scale: Scale) -> Iterator[Task]:
     methods = ["copula-sobol", "paper-sobol", "tail-sobol"]
     yield from method_tasks("gain", _gain, names, methods, n=shared["n"])
     for name in names:
+        for k in range(4 if full else 1):
+            yield Task(f"retrained/{name}/tail-{k + 1}", _retrained, {"copula": name} | shared)
         settings = {"copula": name, "rows": 60_000 if full else 2_000}
         yield Task(f"few-rows/{name}/tail", _few_rows, settings | shared)
     for name in UNSEEN if full else ["singular_d2"]:
