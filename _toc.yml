@@ -20,11 +20,11 @@ parts:
       - file: nbs/guide/command_line
   - caption: Evidence
     chapters:
-      - file: nbs/guide/bias
-      - file: nbs/guide/small_tables
-      - file: nbs/guide/few_valuations
-      - file: nbs/guide/backtests
-      - file: nbs/guide/benchmarks
+      - file: nbs/evidence/bias
+      - file: nbs/evidence/small_tables
+      - file: nbs/evidence/tail_risk_accuracy
+      - file: nbs/evidence/backtests
+      - file: nbs/evidence/benchmarks
   - caption: The paper
     chapters:
       - file: nbs/paper/claims
@@ -70,11 +70,11 @@ parts:
               - file: nbs/core/files
               - file: nbs/core/signals
               - file: nbs/core/compiled
-              - file: nbs/core/lanes
+              - file: nbs/core/simd/lanes
               - file: nbs/core/tasks
               - file: nbs/core/tensorflow
-              - file: nbs/core/products
-              - file: nbs/core/turns
+              - file: nbs/core/simd/products
+              - file: nbs/core/simd/turns
           - file: nbs/display/index
             sections:
               - file: nbs/display/style
@@ -101,12 +101,12 @@ parts:
               - file: nbs/sampler/conditioning/index
                 sections:
                   - file: nbs/sampler/conditioning/event
-                  - file: nbs/sampler/conditioning/mixture
-                  - file: nbs/sampler/conditioning/proposal
-                  - file: nbs/sampler/conditioning/chain
+                  - file: nbs/sampler/importance/mixture
+                  - file: nbs/sampler/conditioning/candidates
+                  - file: nbs/sampler/conditioning/metropolis
                   - file: nbs/sampler/conditioning/conditions
-                  - file: nbs/sampler/conditioning/search
-              - file: nbs/sampler/conditioned
+                  - file: nbs/sampler/conditioning/smc
+              - file: nbs/sampler/conditioning/conditional
       - file: nbs/source/models
         sections:
           - file: nbs/copulas/index
@@ -154,7 +154,7 @@ parts:
           - file: nbs/training/index
             sections:
               - file: nbs/training/settings
-              - file: nbs/training/misses
+              - file: nbs/training/quick_check
               - file: nbs/training/ties/index
                 sections:
                   - file: nbs/training/ties/latent
@@ -172,14 +172,14 @@ parts:
                 sections:
                   - file: nbs/training/descent/backward
                   - file: nbs/training/descent/start
-                  - file: nbs/training/descent/noise
+                  - file: nbs/training/descent/inputs
                   - file: nbs/training/descent/calibration
                   - file: nbs/training/descent/soap
-                  - file: nbs/training/descent/springs
+                  - file: nbs/training/descent/penalties
                   - file: nbs/training/descent/steps
-                  - file: nbs/training/descent/twin
-                  - file: nbs/training/descent/finish
-                  - file: nbs/training/descent/foundation
+                  - file: nbs/training/descent/autodiff
+                  - file: nbs/training/descent/gauss_newton
+                  - file: nbs/training/descent/base_copula
               - file: nbs/training/tail_trainer
               - file: nbs/training/tail_format1
               - file: nbs/training/fit
@@ -192,21 +192,21 @@ parts:
               - file: nbs/estimation/estimate
           - file: nbs/valuation/index
             sections:
-              - file: nbs/valuation/tilt
+              - file: nbs/sampler/importance/histogram
               - file: nbs/valuation/sources
-              - file: nbs/valuation/guessing/index
+              - file: nbs/surrogates/index
                 sections:
-                  - file: nbs/valuation/guessing/basis
-                  - file: nbs/valuation/guessing/prior
-                  - file: nbs/valuation/guessing/proxy
+                  - file: nbs/surrogates/basis
+                  - file: nbs/surrogates/kernel
+                  - file: nbs/surrogates/gaussian_process
               - file: nbs/valuation/rounds
-              - file: nbs/valuation/correction
+              - file: nbs/valuation/control_variate
               - file: nbs/valuation/result
               - file: nbs/valuation/stage
-              - file: nbs/valuation/folds
-              - file: nbs/valuation/failure
+              - file: nbs/valuation/cross_fitting
+              - file: nbs/valuation/diagnostics
               - file: nbs/valuation/answer
-              - file: nbs/valuation/campaign
+              - file: nbs/valuation/loop
               - file: nbs/valuation/batches
               - file: nbs/valuation/tail_risk
           - file: nbs/assessment/index
@@ -222,16 +222,16 @@ parts:
           - file: nbs/finance/index
             sections:
               - file: nbs/finance/example
-              - file: nbs/finance/gaps
-              - file: nbs/finance/returns
-              - file: nbs/finance/margins
-              - file: nbs/finance/likelihood
-              - file: nbs/finance/stale
-              - file: nbs/finance/series
-              - file: nbs/finance/garch
+              - file: nbs/finance/history/dates
+              - file: nbs/finance/history/checks
+              - file: nbs/finance/volatility/margins
+              - file: nbs/finance/volatility/likelihood
+              - file: nbs/finance/history/stale
+              - file: nbs/finance/volatility/series
+              - file: nbs/finance/volatility/garch
               - file: nbs/finance/weights
               - file: nbs/finance/applications
-              - file: nbs/finance/history
+              - file: nbs/finance/history/changes
               - file: nbs/finance/dynamics/index
                 sections:
                   - file: nbs/finance/dynamics/correlation
@@ -239,14 +239,14 @@ parts:
                   - file: nbs/finance/dynamics/dependence
                   - file: nbs/finance/dynamics/forecaster
                   - file: nbs/finance/dynamics/paths
-                  - file: nbs/finance/dynamics/bridge
-              - file: nbs/finance/screening/index
+                  - file: nbs/points/bridge
+              - file: nbs/finance/history/index
                 sections:
-                  - file: nbs/finance/screening/frozen
-                  - file: nbs/finance/screening/jumps
-                  - file: nbs/finance/screening/spacing
-                  - file: nbs/finance/screening/screen
-                  - file: nbs/finance/screening/review
+                  - file: nbs/finance/history/imputation
+                  - file: nbs/finance/history/splits
+                  - file: nbs/finance/history/spacing
+                  - file: nbs/finance/history/screen
+                  - file: nbs/finance/forecasting/review
               - file: nbs/finance/backtesting/index
                 sections:
                   - file: nbs/finance/backtesting/coverage
@@ -261,7 +261,7 @@ parts:
               - file: nbs/finance/forecasting/index
                 sections:
                   - file: nbs/finance/forecasting/scenarios
-                  - file: nbs/finance/forecasting/aiming
+                  - file: nbs/sampler/importance/shifts
                   - file: nbs/finance/forecasting/measures
                   - file: nbs/finance/forecasting/stress
                   - file: nbs/finance/forecasting/words

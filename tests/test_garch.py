@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import gmmn_qmc as gq
 from gmmn_qmc.finance import fit_arma_garch, log_returns
 from gmmn_qmc.finance._example import example_prices
-from gmmn_qmc.finance._garch import bootstrap
-from gmmn_qmc.finance._likelihood import log_likelihood
+from gmmn_qmc.finance.volatility._garch import bootstrap
+from gmmn_qmc.finance.volatility._likelihood import log_likelihood
 
 PARAMETERS = ["mu", "phi", "theta", "omega", "alpha", "beta", "df"]  # those of the paper's model
 

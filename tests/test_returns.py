@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import gmmn_qmc as gq
 from gmmn_qmc.finance import log_returns
-from gmmn_qmc.finance._returns import as_log_returns
+from gmmn_qmc.finance.history._checks import as_log_returns
 from gmmn_qmc.finance._weights import as_positions
 
 DAYS = pd.bdate_range("2020-01-01", periods=300, name="Date")

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 import gmmn_qmc as gq
 from gmmn_qmc.finance import example_prices, log_returns
-from gmmn_qmc.finance._returns import as_log_returns
+from gmmn_qmc.finance.history._checks import as_log_returns
 from gmmn_qmc.finance.dynamics._forecaster import fit_forecaster
-from gmmn_qmc.finance.screening._review import review
-from gmmn_qmc.finance.screening._screen import screen
+from gmmn_qmc.finance.forecasting._review import review
+from gmmn_qmc.finance.history._screen import screen
 
 pytestmark = pytest.mark.filterwarnings("ignore::gmmn_qmc.Notice")
 

@@ -9,7 +9,7 @@ import pytest
 
 import gmmn_qmc as gq
 from gmmn_qmc.experiments.accuracy._ties import claims, cut, joint_figures, sampling_errors
-from gmmn_qmc.training._misses import plain_miss
+from gmmn_qmc.training._quick_check import plain_miss
 from gmmn_qmc.training._rows import Data, Rows
 
 pytestmark = pytest.mark.filterwarnings("error::gmmn_qmc.Notice")

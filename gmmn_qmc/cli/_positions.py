@@ -122,10 +122,10 @@ def _as_in(table: "pd.DataFrame", sizes: dict[str, float]) -> dict[str, float]:
     }
 
 
-# %% ../../nbs/cli/positions.ipynb #46e990b1
+# %% ../../nbs/cli/positions.ipynb #eb8f81c1
 def _valued(shares: dict[str, float], prices: "pd.DataFrame") -> dict[str, float]:
     from gmmn_qmc.core._checks import InputError, listing, notify
-    from gmmn_qmc.finance._gaps import row_label
+    from gmmn_qmc.finance.history._dates import row_label
 
     last = prices.dropna().iloc[-1]
     if unknown := [name for name in shares if name not in last]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["STATE", "ReadLosses", "advance", "prepare"]
 
-# %% ../../nbs/cli/rounds.ipynb #482d43a6
+# %% ../../nbs/cli/rounds.ipynb #5c9ad584
 import re
 import subprocess
 from collections.abc import Callable
@@ -18,7 +18,7 @@ import numpy as np
 from ..core._checks import Array, InputError, notify
 from ..core._files import atomic_writer
 from ..tables._write import write_csv
-from ..valuation._campaign import Campaign
+from ..valuation._loop import Campaign
 from ._console import say
 from ._losses import Sheet
 

@@ -35,7 +35,7 @@ def _is_model(path: Path) -> bool:
     return path.suffix == ".gmmn"
 
 
-# %% ../../nbs/cli/value.ipynb #1874659a
+# %% ../../nbs/cli/value.ipynb #30915adf
 @reads_table
 def value(
     source: Annotated[Path, _SOURCE],
@@ -56,7 +56,7 @@ def value(
     from gmmn_qmc.cli._losses import read_losses
     from gmmn_qmc.cli._rounds import STATE, advance, prepare
     from gmmn_qmc.networks._model import load
-    from gmmn_qmc.valuation._campaign import Campaign, stored
+    from gmmn_qmc.valuation._loop import Campaign, stored
 
     scenarios = load(source) if _is_model(source) else read(source)
     prepare(folder)

@@ -19,7 +19,7 @@ __all__ = [
     "standardized_t",
 ]
 
-# %% ../../nbs/finance/index.ipynb #e64bb440
+# %% ../../nbs/finance/index.ipynb #cd48dfb2
 from gmmn_qmc.finance._applications import (
     estimate_allocation,
     estimate_basket_call,
@@ -27,10 +27,10 @@ from gmmn_qmc.finance._applications import (
 )
 
 from ._example import example_prices
-from ._garch import ArmaGarch, fit_arma_garch
-from ._margins import black_scholes_margins, standardized_t
-from ._returns import log_returns
 from .backtesting._result import Backtest
 from .backtesting._run import backtest
 from .forecasting._portfolio import portfolio_risk
 from .forecasting._result import PortfolioRisk
+from .history._checks import log_returns
+from .volatility._garch import ArmaGarch, fit_arma_garch
+from .volatility._margins import black_scholes_margins, standardized_t

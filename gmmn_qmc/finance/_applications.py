@@ -11,7 +11,7 @@ __all__ = [
     "estimate_shortfall",
 ]
 
-# %% ../../nbs/finance/applications.ipynb #ba639950
+# %% ../../nbs/finance/applications.ipynb #0c798d5f
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -25,7 +25,7 @@ from ..estimation._estimate import Estimate, Statistic, check_sampler, estimate
 from ..estimation._risk import euler_contributions, expected_shortfall
 from ..margins._apply import Margins
 from ..sampler._base import Sampler
-from ._margins import black_scholes_margins
+from .volatility._margins import black_scholes_margins
 
 
 # %% ../../nbs/finance/applications.ipynb #c959abf3

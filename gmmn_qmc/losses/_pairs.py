@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ["PAPER_BANDWIDTHS", "pair_sums"]
 
-# %% ../../nbs/losses/pairs.ipynb #c92a3cf7
+# %% ../../nbs/losses/pairs.ipynb #4cb4cbb3
 import numpy as np
 
-from gmmn_qmc.core._lanes import (
+from gmmn_qmc.core.simd._lanes import (
     WIDTH,
     Lanes,
     broadcast,

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ["Target", "add_slopes", "compare", "misfit", "smoother"]
 
-# %% ../../nbs/losses/sliced.ipynb #58574ea0
+# %% ../../nbs/losses/sliced.ipynb #6d7b5044
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core._checks import Array, Array32
 from ..core._compiled import kernel_part
-from ..core._lanes import WIDTH, at_most, load, store
-from ..core._products import ADD, multiply
+from ..core.simd._lanes import WIDTH, at_most, load, store
+from ..core.simd._products import ADD, multiply
 from ._slices import CELLS, PER_DEVIATION
 
 # %% ../../nbs/losses/sliced.ipynb #e4001b56

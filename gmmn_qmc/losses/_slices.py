@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ["CELLS", "PER_DEVIATION", "Slices", "add_counts", "choose_slices", "project"]
 
-# %% ../../nbs/losses/slices.ipynb #8c63398f
+# %% ../../nbs/losses/slices.ipynb #06f90e16
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core._checks import Array, Array32
 from ..core._compiled import blocks, compiled_in_place, kernel_part, thread_map
-from ..core._lanes import WIDTH, constant, load, minimum, padded, store
-from ..core._products import SET, multiply
+from ..core.simd._lanes import WIDTH, constant, load, minimum, padded, store
+from ..core.simd._products import SET, multiply
 
 
 # %% ../../nbs/losses/slices.ipynb #41ac4b54

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["NO_BASE", "Base", "BaseArrays", "apply_base", "input_count", "student_quantiles"]
 
-# %% ../../nbs/networks/base.ipynb #8886adaf
+# %% ../../nbs/networks/base.ipynb #ffcb7208
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from scipy import special
 
 from ..core._checks import Array, Array32, InputError
 from ..core._compiled import compiled_in_place, kernel_part
-from ..core._lanes import WIDTH, constant, load, maximum, minimum, root_of_sum, store
-from ..core._products import SET, multiply
+from ..core.simd._lanes import WIDTH, constant, load, maximum, minimum, root_of_sum, store
+from ..core.simd._products import SET, multiply
 from ._links import GRID, REACH, look_up
 
 

@@ -19,7 +19,7 @@ __all__ = [
     "work_rows",
 ]
 
-# %% ../../nbs/networks/forward.ipynb #7b1f203f
+# %% ../../nbs/networks/forward.ipynb #ab64a40d
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -27,8 +27,8 @@ import numpy as np
 
 from ..core._checks import Array32
 from ..core._compiled import inlined, kernel_part
-from ..core._lanes import WIDTH, constant, load, root_of_sum, store
-from ..core._products import ADD, SET, multiply
+from ..core.simd._lanes import WIDTH, constant, load, root_of_sum, store
+from ..core.simd._products import ADD, SET, multiply
 
 # %% ../../nbs/networks/forward.ipynb #c5223397
 SCALE, SHIFT, OWN, SKEW, BEND = range(HEADS := 5)

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ["ACTIVATIONS", "ROWS", "Packed", "layer_buffers", "pack", "run_layers"]
 
-# %% ../../nbs/networks/layers.ipynb #f549f920
+# %% ../../nbs/networks/layers.ipynb #e0b390dd
 from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gmmn_qmc.core._lanes import (
+from gmmn_qmc.core.simd._lanes import (
     WIDTH,
     Lanes,
     broadcast,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["Sampler", "ValueSampler", "cube_dim", "draw", "stream"]
 
-# %% ../../nbs/sampler/base.ipynb #7741b8fe
+# %% ../../nbs/sampler/base.ipynb #5bb234e8
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
@@ -28,10 +28,10 @@ from ..margins._apply import Margins, apply_margins, as_margins
 from ..points._sets import Points, notify_unbalanced, point_stream, row_blocks
 
 if TYPE_CHECKING:
-    from gmmn_qmc.sampler._conditioned import Conditioned
+    from gmmn_qmc.sampler.conditioning._conditional import Conditioned
 
 
-# %% ../../nbs/sampler/base.ipynb #4a2ca7b6
+# %% ../../nbs/sampler/base.ipynb #7d81aa18
 class Sampler:
     """A map from the unit cube to scenarios: a fitted network, a copula, or either under a stress.
 
@@ -183,7 +183,7 @@ class Sampler:
             >>> bool((x[:, 0] == -2).all() and (x[:, 1] <= -1).all())
             True
         """
-        from gmmn_qmc.sampler._conditioned import condition
+        from gmmn_qmc.sampler.conditioning._conditional import condition
 
         return condition(self, conditions, margins, rng, {})
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["read_table"]
 
-# %% ../../nbs/tables/read.ipynb #be9192da
+# %% ../../nbs/tables/read.ipynb #15f6c337
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,8 +14,8 @@ from typing import Any
 import pandas as pd
 
 from ..core._checks import InputError, listing, notify
-from ..finance._gaps import by_calendar_day, common_rows, in_date_order
-from ..finance._returns import check_prices
+from ..finance.history._checks import check_prices
+from ..finance.history._dates import by_calendar_day, common_rows, in_date_order
 from .cells._dates import ORDERS
 from .cells._headings import field_of
 from .cells._numbers import decimal_mark

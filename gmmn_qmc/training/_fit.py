@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["Recipe", "as_refits", "fit"]
 
-# %% ../../nbs/training/fit.ipynb #64865287
+# %% ../../nbs/training/fit.ipynb #d5ddc250
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
@@ -38,8 +38,8 @@ from ..networks._gates import Rule, fit_gates
 from ..networks._model import Model
 from ..sampler._base import Sampler, draw
 from ._loop import FORMAT, Checkpoint, Start, Trainer, read_checkpoint, train
-from ._misses import plain_miss
 from ._paper import PaperRecipe
+from ._quick_check import plain_miss
 from ._rows import Data, Rows, check_shape, checked_data, declarations
 from ._settings import as_choice
 from ._tail import TailRecipe, sized

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["Format1Trainer", "sized_in_format1"]
 
-# %% ../../nbs/training/tail_format1.ipynb #1601dde6
+# %% ../../nbs/training/tail_format1.ipynb #76ac97c4
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..networks._forward import Weights
 from ._loop import State
 from ._tail import TailRecipe
 from ._tail_trainer import TailTrainer
-from .descent._foundation import Foundation
+from .descent._base_copula import Foundation
 from .descent._soap import Soap
 from .descent._start import principal_axes, square_root
 

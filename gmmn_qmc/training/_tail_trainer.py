@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["TailTrainer"]
 
-# %% ../../nbs/training/tail_trainer.ipynb #46d6a792
+# %% ../../nbs/training/tail_trainer.ipynb #14893149
 import sys
 from collections.abc import Callable
 from typing import cast
@@ -21,12 +21,12 @@ from ..networks._forward import Weights
 from ..networks._tail import TailNetwork
 from ._loop import Start, State, one_blas_thread
 from ._tail import ROUND, TailRecipe, sized
+from .descent._base_copula import Foundation
 from .descent._calibration import calibration_maps
-from .descent._finish import FEWEST_ROWS, finish
-from .descent._foundation import Foundation
-from .descent._noise import MASS, input_widths, noise_pool, pool_scores, pool_size
+from .descent._gauss_newton import FEWEST_ROWS, finish
+from .descent._inputs import MASS, input_widths, noise_pool, pool_scores, pool_size
+from .descent._penalties import Springs, pin_tables
 from .descent._soap import Soap, corrected, refresh
-from .descent._springs import Springs, pin_tables
 from .descent._start import starting_weights, step_scales
 from .descent._steps import CompiledSteps, Plan, Problem, block_width
 
@@ -70,11 +70,11 @@ def _rates(done: Array, steps: int) -> Array:
     )
 
 
-# %% ../../nbs/training/tail_trainer.ipynb #35bdb6d7
+# %% ../../nbs/training/tail_trainer.ipynb #582d92cd
 def _steps(problem: Problem, optimizers: list[Soap]) -> Callable[[Plan], float]:
     if "tensorflow" in sys.modules:
         from gmmn_qmc.core._tensorflow import has_gpu
-        from gmmn_qmc.training.descent._twin import TensorSteps
+        from gmmn_qmc.training.descent._autodiff import TensorSteps
 
         if has_gpu():
             return TensorSteps(problem, optimizers)

@@ -5,24 +5,30 @@
 # %% auto #0
 __all__ = ["answer"]
 
-# %% ../../nbs/valuation/answer.ipynb #ff19fa92
+# %% ../../nbs/valuation/answer.ipynb #8665d56a
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from gmmn_qmc.valuation._control_variate import (
+    NEAREST,
+    corrected_es,
+    corrected_parts,
+    corrected_var,
+)
+
 from ..core._checks import Array
 from ..estimation._estimate import half_width, refit_stderr
 from ..estimation._risk import upper_quantile
-from ._correction import NEAREST, corrected_es, corrected_parts, corrected_var
-from ._failure import UNFORESEEN, misleading_shape
-from ._folds import cross_fit
+from ..surrogates._gaussian_process import Proxy
+from ._cross_fitting import cross_fit
+from ._diagnostics import UNFORESEEN, misleading_shape
 from ._result import CONFIDENCE, REACH, SUFFIXES, TailRisk
 from ._rounds import Round, joined
 from ._sources import FOLDS
 from ._stage import Stage
-from .guessing._proxy import Proxy
 
 # %% ../../nbs/valuation/answer.ipynb #a85bca0e
 _LEAST_GAIN = 3  # choosing by a proxy with any skill gains more, even with no correction

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["Loss", "Valuer", "scenario_text", "value_round"]
 
-# %% ../../nbs/valuation/batches.ipynb #4f510dd1
+# %% ../../nbs/valuation/batches.ipynb #06e526b2
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing, suppress
@@ -18,7 +18,7 @@ from ..core._checks import Array, InputError, as_pandas, column_names
 from ..core._compiled import blocks
 from ..core._signals import ctrl_c_held_back
 from ..core._tasks import run_tasks
-from ._campaign import Campaign
+from ._loop import Campaign
 from ._rounds import Round
 
 # %% ../../nbs/valuation/batches.ipynb #ca165b54

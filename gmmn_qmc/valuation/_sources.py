@@ -14,7 +14,7 @@ __all__ = [
     "as_source",
 ]
 
-# %% ../../nbs/valuation/sources.ipynb #150d51a0
+# %% ../../nbs/valuation/sources.ipynb #19deb3f5
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ from ..estimation._estimate import model_freedom
 from ..margins._apply import Margins
 from ..points._sobol import sobol
 from ..sampler._base import Sampler, draw
-from ._tilt import tilt_toward, widened
+from ..sampler.importance._histogram import tilt_toward, widened
 
 # %% ../../nbs/valuation/sources.ipynb #ca12029f
 LEAST_BUDGET = 64  # a handful of valuations for each round and fold

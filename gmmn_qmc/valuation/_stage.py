@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["Stage", "lesson_of"]
 
-# %% ../../nbs/valuation/stage.ipynb #7390c5b4
+# %% ../../nbs/valuation/stage.ipynb #15ad20c3
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from ..core._checks import Array
+from ..surrogates._basis import Basis, look_up
+from ..surrogates._gaussian_process import Lesson, Proxy
+from ..surrogates._kernel import learn_prior, spaced
 from ._rounds import GUARD, Round, choose, find_focus, joined
 from ._sources import FOLDS, Indices, Pool, Source
-from .guessing._basis import Basis, look_up
-from .guessing._prior import learn_prior, spaced
-from .guessing._proxy import Lesson, Proxy
 
 # %% ../../nbs/valuation/stage.ipynb #16c61ed9
 _MOST_GUARD = 0.9  # the guard's share of a round that is small beside the earlier ones

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["tail_risk"]
 
-# %% ../../nbs/valuation/tail_risk.ipynb #47947d1b
+# %% ../../nbs/valuation/tail_risk.ipynb #7778825c
 import math
 from concurrent.futures import Executor
 from typing import Any
@@ -17,7 +17,7 @@ from ..core._files import FilePath
 from ..core._tasks import check_executor
 from ..margins._apply import Margins
 from ._batches import Loss, value_round
-from ._campaign import Campaign
+from ._loop import Campaign
 from ._result import TailRisk
 
 # %% ../../nbs/valuation/tail_risk.ipynb #7485c043

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["tasks"]
 
-# %% ../../../nbs/experiments/accuracy/alarms.ipynb #e9c16588
+# %% ../../../nbs/experiments/accuracy/alarms.ipynb #73c4f1ad
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ... import copulas
 from ...core._checks import draw_seeds
-from ...training._misses import plain_miss
+from ...training._quick_check import plain_miss
 from ...training._rows import Rows
 from ..engine._tasks import Scale, Task
 from ..testbed._catalogue import named_copula

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["PORTFOLIOS", "quarterly_gaps", "score_gaps", "stored_tests", "tasks"]
 
-# %% ../../../nbs/experiments/accuracy/backtest.ipynb #2840ff0c
+# %% ../../../nbs/experiments/accuracy/backtest.ipynb #6ef7d019
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -16,15 +16,15 @@ import pandas as pd
 
 from ...core._checks import Array, draw_seeds, without_notices
 from ...finance._example import example_prices
-from ...finance._gaps import row_label
-from ...finance._returns import log_returns
 from ...finance.backtesting._rivals import FIGURES, LEVELS, WINDOW, rivals
 from ...finance.backtesting._rolling import rolling_forecasts
 from ...finance.backtesting._run import backtest
 from ...finance.backtesting._scores import diebold_mariano
 from ...finance.backtesting._table import daily_scores, judge
-from ...finance.screening._review import disagreement, is_dwarfed
-from ...finance.screening._screen import screen
+from ...finance.forecasting._review import disagreement, is_dwarfed
+from ...finance.history._checks import log_returns
+from ...finance.history._dates import row_label
+from ...finance.history._screen import screen
 from ...tables._read import read_table
 from ...training._tail import TailRecipe
 from ..engine._extras import Unavailable, optional

@@ -14,7 +14,7 @@ __all__ = [
     "tasks",
 ]
 
-# %% ../../../nbs/experiments/paper/portfolios.ipynb #d5cbb26c
+# %% ../../../nbs/experiments/paper/portfolios.ipynb #43c5619d
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,9 +24,9 @@ import pandas as pd
 from ... import copulas
 from ...assessment._cramer_von_mises import cramer_von_mises_two_sample
 from ...core._checks import Array, as_generator, draw_seeds
-from ...finance._garch import fit_arma_garch
-from ...finance._margins import standardized_t
-from ...finance._returns import log_returns
+from ...finance.history._checks import log_returns
+from ...finance.volatility._garch import fit_arma_garch
+from ...finance.volatility._margins import standardized_t
 from ...margins._apply import apply_margins
 from ...margins._ranks import pseudo_observations
 from ...networks._model import Model

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["APPLICATIONS", "applications", "stock_facts", "tasks"]
 
-# %% ../../../nbs/experiments/paper/variance_reduction.ipynb #d5cbb26c
+# %% ../../../nbs/experiments/paper/variance_reduction.ipynb #6a9219ae
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +15,7 @@ from ...copulas.numerics._student import student_quantile
 from ...core._checks import Array, draw_seeds
 from ...estimation._risk import euler_contributions
 from ...finance._applications import basket_call_value
-from ...finance._margins import black_scholes_margins
+from ...finance.volatility._margins import black_scholes_margins
 from ...margins._apply import apply_margins
 from ...networks._model import Model
 from ..engine._tasks import Scale, Task

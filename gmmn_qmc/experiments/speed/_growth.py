@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["tasks"]
 
-# %% ../../../nbs/experiments/speed/growth.ipynb #47675ee9
+# %% ../../../nbs/experiments/speed/growth.ipynb #f7ccfc1b
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,7 +19,7 @@ import pandas as pd
 import gmmn_qmc as gq
 
 from ...core._files import atomic_writer
-from ...finance._likelihood import simulate
+from ...finance.volatility._likelihood import simulate
 from ...sampler._base import stream
 from ...tables._write import write_csv
 from ..engine._measuring import elapsed, in_fresh_process, peak_megabytes

@@ -19,7 +19,7 @@ from ..engine._measuring import python_output, typical
 from ..engine._tasks import Scale, Task
 from ..testbed._catalogue import named_copula
 
-# %% ../../../nbs/experiments/speed/training.ipynb #8642503b
+# %% ../../../nbs/experiments/speed/training.ipynb #aab3e7b3
 _ROUNDS = 4  # in one timing, since the optimizer turns its bases only in some
 
 
@@ -28,7 +28,7 @@ def step_seconds(runs: int, *, tensorflow: bool = False) -> float:
     scores = Rows.of(named_copula("t4_d10").sample(2**14, rng=0), 0).normal_scores()
     trainer, numbers = TailTrainer(TailRecipe(steps=10**5), scores, 0), count(100)
     if tensorflow:
-        from gmmn_qmc.training.descent._twin import TensorSteps
+        from gmmn_qmc.training.descent._autodiff import TensorSteps
 
         trainer._take = TensorSteps(trainer._problem, trainer._optimizers)
     generator = np.random.default_rng(0)

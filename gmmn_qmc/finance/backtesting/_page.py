@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["backtest_body", "summary_html", "write_backtest"]
 
-# %% ../../../nbs/finance/backtesting/page.ipynb #6155d71d
+# %% ../../../nbs/finance/backtesting/page.ipynb #7332156a
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from ...core._files import FilePath
 from ...display._page import figure_html, new_figure, render, styled, table_html, write_page
 from ...display._style import ALERT, colour, palette
-from .._gaps import period_of, row_label
+from ..history._dates import period_of, row_label
 from ._coverage import BASEL_DAYS, Hits, rolling_counts
 from ._result import Backtest, paragraphs, schedule, title
 from ._rivals import LEVELS

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["Backtest", "paragraphs", "schedule", "title"]
 
-# %% ../../../nbs/finance/backtesting/result.ipynb #34da47cb
+# %% ../../../nbs/finance/backtesting/result.ipynb #0c8d7ca5
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +14,7 @@ import pandas as pd
 
 from ...core._files import FilePath
 from ...display._text import table_text
-from .._gaps import period_of, row_label
+from ..history._dates import period_of, row_label
 from ._table import as_records
 from ._verdict import KEY, failures, printable, verdict
 

@@ -14,15 +14,15 @@ __all__ = [
     "rivals",
 ]
 
-# %% ../../../nbs/finance/backtesting/rivals.ipynb #60c865fc
+# %% ../../../nbs/finance/backtesting/rivals.ipynb #9f5cf49f
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ...core._checks import Array
 from ...estimation._risk import tail_mean
-from .._garch import fit_arma_garch
-from .._likelihood import moments
+from ..volatility._garch import fit_arma_garch
+from ..volatility._likelihood import moments
 
 # %% ../../../nbs/finance/backtesting/rivals.ipynb #9fcef77c
 LEVELS = {"975": 0.975, "99": 0.99}  # Basel's two, by their suffix in a column's name

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["backtest"]
 
-# %% ../../../nbs/finance/backtesting/run.ipynb #ed86b785
+# %% ../../../nbs/finance/backtesting/run.ipynb #f6f0d1fd
 from concurrent.futures import Executor
 from typing import Any
 
@@ -14,13 +14,13 @@ import pandas as pd
 
 from ...core._checks import InputError, Seed, as_count, draw_seeds, notify, without_notices
 from ...core._tasks import check_executor
-from .._gaps import row_label
-from .._history import read_history
-from .._returns import ReturnKind, Unit, as_table
 from .._weights import Weights, as_positions
 from ..dynamics._forecaster import Kind, as_kind, outcomes
-from ..screening._review import split_caution
-from ..screening._screen import Screened, Splits, screen
+from ..forecasting._review import split_caution
+from ..history._changes import read_history
+from ..history._checks import ReturnKind, Unit, as_table
+from ..history._dates import row_label
+from ..history._screen import Screened, Splits, screen
 from ._result import Backtest
 from ._rivals import FIGURES, WINDOW, rivals
 from ._rolling import rolling_forecasts

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ["Dependence", "Filter", "fit_dependence", "static"]
 
-# %% ../../../nbs/finance/dynamics/dependence.ipynb #57fde507
+# %% ../../../nbs/finance/dynamics/dependence.ipynb #ff59f491
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core._checks import Array
-from .._series import bounces
+from ..volatility._series import bounces
 from ._correlation import advance, fit_rates, long_run, principal_axes
 from ._scales import CLIP, STEADY, fit_scale, mean_square, variances
 

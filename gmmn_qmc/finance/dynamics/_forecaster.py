@@ -16,7 +16,7 @@ __all__ = [
     "outcomes",
 ]
 
-# %% ../../../nbs/finance/dynamics/forecaster.ipynb #ee95d4b6
+# %% ../../../nbs/finance/dynamics/forecaster.ipynb #171c976e
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ from ...estimation._risk import tail_mean
 from ...margins._empirical import fit_margin
 from ...sampler._base import Sampler, draw
 from ...training._fit import fit
-from .._garch import ArmaGarch, fit_arma_garch
+from ..volatility._garch import ArmaGarch, fit_arma_garch
 from ._dependence import Dependence, Filter, fit_dependence, static
 from ._scales import CLIP
 

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ["MOST_FOLLOWED", "Walker", "stir"]
 
-# %% ../../../nbs/finance/dynamics/paths.ipynb #45e68189
+# %% ../../../nbs/finance/dynamics/paths.ipynb #0c410536
 import numpy as np
 
 from ...core._checks import Array
 from ...core._compiled import compiled_reassociating
-from .._likelihood import _next_variance
+from ..volatility._likelihood import _next_variance
 from ._correlation import Correlations, multiply, update
 from ._dependence import Dependence, Filter
 from ._forecaster import Forecaster

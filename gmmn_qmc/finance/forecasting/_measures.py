@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["measure", "scenario_count"]
 
-# %% ../../../nbs/finance/forecasting/measures.ipynb #25f83a56
+# %% ../../../nbs/finance/forecasting/measures.ipynb #11d30ca6
 import math
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from ...core._compiled import thread_map
 from ...estimation._estimate import Estimate, estimate
 from ...estimation._risk import euler_contributions, expected_shortfall, value_at_risk
 from ...sampler._base import Sampler
-from ._aiming import Aim, Aimed
+from ...sampler.importance._shifts import Aim, Aimed
 from ._scenarios import Scenarios
 
 # %% ../../../nbs/finance/forecasting/measures.ipynb #22feb6a8

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["portfolio_risk"]
 
-# %% ../../../nbs/finance/forecasting/portfolio.ipynb #3e0bf34d
+# %% ../../../nbs/finance/forecasting/portfolio.ipynb #697badde
 import numbers
 import secrets
 from collections.abc import Mapping
@@ -28,16 +28,16 @@ from gmmn_qmc.core._checks import (
 from ...estimation._risk import as_level
 from ...networks._model import Model
 from ...training._fit import as_refits
-from .._history import check_length, read_history
-from .._returns import ReturnKind, Unit, as_table
-from .._series import bounces
 from .._weights import Weights, as_positions
 from ..dynamics._forecaster import Forecaster, Kind, as_kind, fit_forecaster
-from ..screening._review import review
-from ..screening._screen import Splits, screen
+from ..history._changes import check_length, read_history
+from ..history._checks import ReturnKind, Unit, as_table
+from ..history._screen import Splits, screen
+from ..volatility._series import bounces
 from ._measures import measure, scenario_count
 from ._refits import refitted
 from ._result import PortfolioRisk
+from ._review import review
 from ._scenarios import Scenarios
 from ._stress import as_moves, check_effort, stressed
 

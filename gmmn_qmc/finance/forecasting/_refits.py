@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["refit_filters", "refitted"]
 
-# %% ../../../nbs/finance/forecasting/refits.ipynb #55472cc4
+# %% ../../../nbs/finance/forecasting/refits.ipynb #51fa784d
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -15,10 +15,10 @@ import numpy as np
 from ...core._checks import Array, Seed, as_generator, draw_seeds
 from ...core._tasks import map_tasks
 from ...sampler._base import Sampler, ValueSampler
-from .._garch import ArmaGarch, bootstrap
 from ..dynamics._dependence import Filter, fit_dependence
 from ..dynamics._forecaster import Forecaster, filtered
 from ..dynamics._paths import stir
+from ..volatility._garch import ArmaGarch, bootstrap
 
 
 # %% ../../../nbs/finance/forecasting/refits.ipynb #78595f05

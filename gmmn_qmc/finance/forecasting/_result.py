@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["PortfolioRisk"]
 
-# %% ../../../nbs/finance/forecasting/result.ipynb #6a22af7c
+# %% ../../../nbs/finance/forecasting/result.ipynb #1a7ddd20
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ import pandas as pd
 from ...core._checks import Array, Seed
 from ...core._files import FilePath
 from ...sampler._base import Sampler
-from .._garch import ArmaGarch
+from ..volatility._garch import ArmaGarch
 from ._scenarios import Scenarios, draw_paths
 from ._stress import Stress
 from ._words import as_text, dates, span

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["Scenarios", "draw_paths"]
 
-# %% ../../../nbs/finance/forecasting/scenarios.ipynb #d377d4e8
+# %% ../../../nbs/finance/forecasting/scenarios.ipynb #ab928eb5
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import cast
@@ -17,9 +17,9 @@ from ...core._compiled import blocks, thread_map
 from ...margins._apply import Margins
 from ...margins._empirical import fit_margin
 from ...margins._inverse import distribution_function
+from ...points._bridge import Bridge
 from ...points._sets import notify_unbalanced, point_stream, row_blocks
 from ...sampler._base import Sampler, ValueSampler, cube_dim, draw
-from ..dynamics._bridge import Bridge
 from ..dynamics._forecaster import Forecaster, outcomes
 from ..dynamics._paths import Walker
 

@@ -23,7 +23,7 @@ __all__ = [
     "unit",
 ]
 
-# %% ../../../nbs/finance/forecasting/words.ipynb #e5868b6a
+# %% ../../../nbs/finance/forecasting/words.ipynb #537fe3be
 import math
 import textwrap
 from typing import TYPE_CHECKING, Any
@@ -32,8 +32,8 @@ import numpy as np
 import pandas as pd
 
 from ...sampler.conditioning._conditions import Bounds
-from .._gaps import period_of, row_label
 from ..dynamics._paths import MOST_FOLLOWED
+from ..history._dates import period_of, row_label
 from ._stress import RANGE, Stress
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["joined", "share_rows", "stacked_samples", "with_distinct_names"]
 
-# %% ../../../nbs/tables/series/join.ipynb #83c04afd
+# %% ../../../nbs/tables/series/join.ipynb #16d512f8
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...core._checks import Array, InputError, listing, notify
-from ...finance._gaps import in_date_order
+from ...finance.history._dates import in_date_order
 from ..cells._dates import Times
 from ..cells._grid import check_file_size
 from ..cells._spelling import Integers

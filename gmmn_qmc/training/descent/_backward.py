@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["backward"]
 
-# %% ../../../nbs/training/descent/backward.ipynb #6c309029
+# %% ../../../nbs/training/descent/backward.ipynb #977ba33f
 from gmmn_qmc.networks._forward import (
     BEND,
     BEND_SLOPE,
@@ -21,8 +21,8 @@ from gmmn_qmc.networks._forward import (
 
 from ...core._checks import Array32
 from ...core._compiled import kernel_part
-from ...core._lanes import WIDTH, load, root_of_sum, store
-from ...core._products import SET, add_inner, multiply
+from ...core.simd._lanes import WIDTH, load, root_of_sum, store
+from ...core.simd._products import SET, add_inner, multiply
 
 
 # %% ../../../nbs/training/descent/backward.ipynb #76e1e062

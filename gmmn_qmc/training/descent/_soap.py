@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ["Soap", "corrected", "descend", "refresh"]
 
-# %% ../../../nbs/training/descent/soap.ipynb #f8d59644
+# %% ../../../nbs/training/descent/soap.ipynb #98fe5012
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core._checks import Array, Array32
 from ...core._compiled import blocks, compiled_in_place
-from ...core._lanes import WIDTH, constant, load, padded, root_of_sum, store
-from ...core._products import ADD, SET, add_inner, multiply
+from ...core.simd._lanes import WIDTH, constant, load, padded, root_of_sum, store
+from ...core.simd._products import ADD, SET, add_inner, multiply
 
 # %% ../../../nbs/training/descent/soap.ipynb #25861731
 _MOMENTUM, _MEMORY = 0.95, 0.99  # the authors' values for the mean and the mean square

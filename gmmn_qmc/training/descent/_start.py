@@ -15,7 +15,7 @@ __all__ = [
     "step_scales",
 ]
 
-# %% ../../../nbs/training/descent/start.ipynb #3d686059
+# %% ../../../nbs/training/descent/start.ipynb #4c748af6
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -24,7 +24,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ...core._checks import Array, Array32
-from ...core._lanes import WIDTH, padded
+from ...core.simd._lanes import WIDTH, padded
 from ...networks._base import Base, apply_base, input_count, student_quantiles
 from ...networks._forward import BEND, HEADS, KNOTS, OWN, SKEW, Weights
 from ...networks._links import look_up, normal_scores, quantile_table

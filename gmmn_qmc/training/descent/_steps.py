@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["PIECES", "CompiledSteps", "Plan", "Problem", "block_width"]
 
-# %% ../../../nbs/training/descent/steps.ipynb #989acff0
+# %% ../../../nbs/training/descent/steps.ipynb #16090e9d
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 from ...core._checks import Array, Array32
 from ...core._compiled import compiled_in_place, kernel_part
-from ...core._lanes import WIDTH, load, store
-from ...core._turns import Turns, claim, claim_next, take_turns
+from ...core.simd._lanes import WIDTH, load, store
+from ...core.simd._turns import Turns, claim, claim_next, take_turns
 from ...losses._sliced import Target, add_slopes, compare
 from ...losses._slices import CELLS, add_counts, project
 from ...networks._forward import Weights, forward, work_rows
 from ._backward import backward
-from ._noise import MASS
+from ._inputs import MASS
+from ._penalties import Springs, set_spring_slopes
 from ._soap import Soap, descend
-from ._springs import Springs, set_spring_slopes
 
 
 # %% ../../../nbs/training/descent/steps.ipynb #7ad24f8f

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["Component", "Mixture", "needs_mixture", "redraw"]
 
-# %% ../../../nbs/training/ties/mixture.ipynb #c2b15bb9
+# %% ../../../nbs/training/ties/mixture.ipynb #6cbf7ce8
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import special
 
 from ...core._checks import Array, inside
 from ...margins._cells import Labels
-from .._misses import MOST_COLUMNS, MOST_ROWS, POINTS, plain_difference
+from .._quick_check import MOST_COLUMNS, MOST_ROWS, POINTS, plain_difference
 from ._gibbs import cell_limits, sweep
 from ._latent import Latent, scores_of
 
