@@ -67,14 +67,17 @@ parts:
           - file: nbs/core/index
             sections:
               - file: nbs/core/checks
+              - file: nbs/core/matrices
               - file: nbs/core/files
               - file: nbs/core/signals
               - file: nbs/core/compiled
-              - file: nbs/core/simd/lanes
               - file: nbs/core/tasks
               - file: nbs/core/tensorflow
-              - file: nbs/core/simd/products
-              - file: nbs/core/simd/turns
+              - file: nbs/core/simd/index
+                sections:
+                  - file: nbs/core/simd/lanes
+                  - file: nbs/core/simd/products
+                  - file: nbs/core/simd/turns
           - file: nbs/display/index
             sections:
               - file: nbs/display/style
@@ -84,6 +87,7 @@ parts:
             sections:
               - file: nbs/points/sobol
               - file: nbs/points/sets
+              - file: nbs/points/bridge
               - file: nbs/points/discrepancy
           - file: nbs/margins/index
             sections:
@@ -97,16 +101,24 @@ parts:
               - file: nbs/margins/summary
           - file: nbs/sampler/index
             sections:
-              - file: nbs/sampler/base
+              - file: nbs/sampler/cube_map
+              - file: nbs/sampler/user_map
+              - file: nbs/sampler/importance/index
+                sections:
+                  - file: nbs/sampler/importance/weighted
+                  - file: nbs/sampler/importance/scaling
+                  - file: nbs/sampler/importance/histogram
+                  - file: nbs/sampler/importance/shifts
+                  - file: nbs/sampler/importance/mixture
               - file: nbs/sampler/conditioning/index
                 sections:
                   - file: nbs/sampler/conditioning/event
-                  - file: nbs/sampler/importance/mixture
                   - file: nbs/sampler/conditioning/candidates
                   - file: nbs/sampler/conditioning/metropolis
                   - file: nbs/sampler/conditioning/conditions
                   - file: nbs/sampler/conditioning/smc
-              - file: nbs/sampler/conditioning/conditional
+                  - file: nbs/sampler/conditioning/conditional
+              - file: nbs/sampler/base
       - file: nbs/source/models
         sections:
           - file: nbs/copulas/index
@@ -189,22 +201,23 @@ parts:
             sections:
               - file: nbs/estimation/risk
               - file: nbs/estimation/figures
+              - file: nbs/estimation/printing
+              - file: nbs/estimation/alignment
               - file: nbs/estimation/estimate
+          - file: nbs/surrogates/index
+            sections:
+              - file: nbs/surrogates/basis
+              - file: nbs/surrogates/kernel
+              - file: nbs/surrogates/gaussian_process
           - file: nbs/valuation/index
             sections:
-              - file: nbs/sampler/importance/histogram
               - file: nbs/valuation/sources
-              - file: nbs/surrogates/index
-                sections:
-                  - file: nbs/surrogates/basis
-                  - file: nbs/surrogates/kernel
-                  - file: nbs/surrogates/gaussian_process
               - file: nbs/valuation/rounds
               - file: nbs/valuation/control_variate
-              - file: nbs/valuation/result
               - file: nbs/valuation/stage
               - file: nbs/valuation/cross_fitting
               - file: nbs/valuation/diagnostics
+              - file: nbs/valuation/result
               - file: nbs/valuation/answer
               - file: nbs/valuation/loop
               - file: nbs/valuation/batches
@@ -217,21 +230,30 @@ parts:
               - file: nbs/assessment/features
               - file: nbs/assessment/bands
               - file: nbs/assessment/verdict
-              - file: nbs/assessment/check
               - file: nbs/assessment/page
+              - file: nbs/assessment/report
+              - file: nbs/assessment/check
           - file: nbs/finance/index
             sections:
               - file: nbs/finance/example
-              - file: nbs/finance/history/dates
-              - file: nbs/finance/history/checks
-              - file: nbs/finance/volatility/margins
-              - file: nbs/finance/volatility/likelihood
-              - file: nbs/finance/history/stale
-              - file: nbs/finance/volatility/series
-              - file: nbs/finance/volatility/garch
+              - file: nbs/finance/history/index
+                sections:
+                  - file: nbs/finance/history/dates
+                  - file: nbs/finance/history/checks
+                  - file: nbs/finance/history/changes
+                  - file: nbs/finance/history/spacing
+                  - file: nbs/finance/history/splits
+                  - file: nbs/finance/history/stale
+                  - file: nbs/finance/history/imputation
+                  - file: nbs/finance/history/read
+              - file: nbs/finance/volatility/index
+                sections:
+                  - file: nbs/finance/volatility/margins
+                  - file: nbs/finance/volatility/likelihood
+                  - file: nbs/finance/volatility/series
+                  - file: nbs/finance/volatility/garch
               - file: nbs/finance/weights
               - file: nbs/finance/applications
-              - file: nbs/finance/history/changes
               - file: nbs/finance/dynamics/index
                 sections:
                   - file: nbs/finance/dynamics/correlation
@@ -239,14 +261,6 @@ parts:
                   - file: nbs/finance/dynamics/dependence
                   - file: nbs/finance/dynamics/forecaster
                   - file: nbs/finance/dynamics/paths
-                  - file: nbs/points/bridge
-              - file: nbs/finance/history/index
-                sections:
-                  - file: nbs/finance/history/imputation
-                  - file: nbs/finance/history/splits
-                  - file: nbs/finance/history/spacing
-                  - file: nbs/finance/history/screen
-                  - file: nbs/finance/forecasting/review
               - file: nbs/finance/backtesting/index
                 sections:
                   - file: nbs/finance/backtesting/coverage
@@ -254,19 +268,21 @@ parts:
                   - file: nbs/finance/backtesting/scores
                   - file: nbs/finance/backtesting/table
                   - file: nbs/finance/backtesting/verdict
-                  - file: nbs/finance/backtesting/result
+                  - file: nbs/finance/backtesting/record
                   - file: nbs/finance/backtesting/page
+                  - file: nbs/finance/backtesting/result
                   - file: nbs/finance/backtesting/rolling
                   - file: nbs/finance/backtesting/run
               - file: nbs/finance/forecasting/index
                 sections:
                   - file: nbs/finance/forecasting/scenarios
-                  - file: nbs/sampler/importance/shifts
                   - file: nbs/finance/forecasting/measures
                   - file: nbs/finance/forecasting/stress
+                  - file: nbs/finance/forecasting/review
+                  - file: nbs/finance/forecasting/record
                   - file: nbs/finance/forecasting/words
-                  - file: nbs/finance/forecasting/result
                   - file: nbs/finance/forecasting/page
+                  - file: nbs/finance/forecasting/result
                   - file: nbs/finance/forecasting/refits
                   - file: nbs/finance/forecasting/portfolio
       - file: nbs/source/around
@@ -373,8 +389,8 @@ parts:
               - file: nbs/cli/fit
               - file: nbs/cli/sample
               - file: nbs/cli/check
-              - file: nbs/cli/forecasting
               - file: nbs/cli/positions
+              - file: nbs/cli/forecasting
               - file: nbs/cli/risk
               - file: nbs/cli/reproduce
               - file: nbs/cli/backtest

@@ -44,7 +44,7 @@ __all__ = [
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-# %% ../nbs/index.ipynb #de205a3f
+# %% ../nbs/index.ipynb #b4f11410
 if _TYPE_CHECKING:
     from gmmn_qmc import copulas, experiments, finance, plots, points
     from gmmn_qmc.assessment._check import check
@@ -54,8 +54,8 @@ if _TYPE_CHECKING:
         cramer_von_mises_two_sample,
         empirical_copula,
     )
+    from gmmn_qmc.assessment._report import CheckReport
     from gmmn_qmc.assessment._two_sample_test import two_sample_test
-    from gmmn_qmc.assessment._verdict import CheckReport
     from gmmn_qmc.core._checks import InputError, Notice
     from gmmn_qmc.estimation._estimate import Estimate, estimate
     from gmmn_qmc.estimation._risk import euler_contributions, expected_shortfall, value_at_risk
@@ -85,8 +85,8 @@ _HOMES: dict[str, str] = {
     "cramer_von_mises": "gmmn_qmc.assessment._cramer_von_mises",
     "cramer_von_mises_two_sample": "gmmn_qmc.assessment._cramer_von_mises",
     "empirical_copula": "gmmn_qmc.assessment._cramer_von_mises",
+    "CheckReport": "gmmn_qmc.assessment._report",
     "two_sample_test": "gmmn_qmc.assessment._two_sample_test",
-    "CheckReport": "gmmn_qmc.assessment._verdict",
     "InputError": "gmmn_qmc.core._checks",
     "Notice": "gmmn_qmc.core._checks",
     "Estimate": "gmmn_qmc.estimation._estimate",

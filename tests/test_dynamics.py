@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import gmmn_qmc as gq
 from gmmn_qmc.core._compiled import THREADS
-from gmmn_qmc.finance.dynamics._correlation import advance, fit_rates, long_run, principal_axes
+from gmmn_qmc.finance.dynamics._correlation import advance, fit_rates, long_run, pca_whitening
 from gmmn_qmc.finance.dynamics._dependence import static
 from gmmn_qmc.finance.dynamics._forecaster import filtered, fit_forecaster
 from gmmn_qmc.finance.forecasting._measures import measure
@@ -83,7 +83,7 @@ def test_the_correlations_agree_with_multiarch(history):
     theirs = multiarch.DCC(history[0][:3000], vol="gjr", dist="t").fit(se=None)
     z, rates = theirs.std_resid.to_numpy(), theirs.params["corr"].to_numpy()[:2]
     x = z / np.sqrt((z**2).mean(axis=0))
-    loadings, whitening = principal_axes(x)
+    loadings, whitening = pca_whitening(x)
     # Our t has 8 degrees of freedom and theirs is fitted: a tenth of a standard error apart.
     assert_allclose(fit_rates(x, loadings[:, 0], drift=0.0)[:2], rates, atol=1e-3)
     state = long_run(whitening)
@@ -108,7 +108,7 @@ def test_ten_days_agree_with_brute_force_at_a_tenth_of_the_variance(known, brute
     ours = np.r_[found["var"], found["es"], found["positions"]["contribution"]]
     ours = np.r_[ours, found["positions"]["standalone_es"]]
     stderr = np.std(figures, axis=0, ddof=1) / np.sqrt(20)
-    ours_at_most = stderr * np.r_[np.ones(5), np.full(3, 2.5)]  # most paths are aimed elsewhere
+    ours_at_most = stderr * np.r_[np.ones(5), np.full(3, 2.5)]  # most paths are shifted elsewhere
     assert (np.abs(ours - np.mean(figures, axis=0)) < 3 * np.hypot(stderr, ours_at_most)).all()
     assert found["variance_reduction_factor"] > 10
 

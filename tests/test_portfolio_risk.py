@@ -15,10 +15,10 @@ from scipy import stats
 import gmmn_qmc as gq
 from gmmn_qmc.cli import main
 from gmmn_qmc.finance import portfolio_risk
-from gmmn_qmc.finance.volatility._likelihood import moments, simulate
 from gmmn_qmc.finance.dynamics._forecaster import fit_forecaster
 from gmmn_qmc.finance.forecasting import _portfolio
 from gmmn_qmc.finance.forecasting._refits import refit_filters
+from gmmn_qmc.finance.volatility._likelihood import moments, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::gmmn_qmc.Notice")
 

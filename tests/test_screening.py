@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 import gmmn_qmc as gq
 from gmmn_qmc.finance import example_prices, log_returns
-from gmmn_qmc.finance.history._checks import as_log_returns
 from gmmn_qmc.finance.dynamics._forecaster import fit_forecaster
 from gmmn_qmc.finance.forecasting._review import review
-from gmmn_qmc.finance.history._screen import screen
+from gmmn_qmc.finance.history._changes import as_changes
+from gmmn_qmc.finance.history._read import screen
 
 pytestmark = pytest.mark.filterwarnings("ignore::gmmn_qmc.Notice")
 
@@ -264,15 +264,15 @@ def test_interest_on_cash_is_accepted_as_returns(factor, last_rate):
     bills = np.repeat(np.linspace(1e-4, last_rate, 80), 21)[: len(RETURNS)]
     table = factor * RETURNS.assign(bills=bills)
     with pytest.warns(gq.Notice, match="'bills' are all positive"):
-        history, _ = as_log_returns(table, "log", None)
+        history, _ = as_changes(table, "log", None)
     screened = screen(history)
     assert_allclose(screened.returns.bills, bills, rtol=1e-5)
     found = tomorrows_var(screened.returns, [[0.5, 0, 0, 0.5], [0.5, 0, 0, 0]])
     assert not screened.cautions and -2e-4 < found[0] - found[1] < 0
     with pytest.raises(gq.InputError, match="--unit"):
-        as_log_returns(table.bills, "log", None)
+        as_changes(table.bills, "log", None)
     with pytest.raises(gq.InputError, match="'WTI' is positive throughout"):
-        as_log_returns(table.assign(WTI=PRICES.WTI), "log", None)
+        as_changes(table.assign(WTI=PRICES.WTI), "log", None)
 
 
 def reviewed(history, var, alone, **options):

@@ -35,6 +35,8 @@ def exported(notebooks: list[Path]) -> dict[Path, str]:
         for first in (scratch / PACKAGE.name).rglob("__init__.py"):
             package = ".".join(first.parent.relative_to(scratch).parts)
             first.write_text(with_public_names(first.read_text("utf-8"), package), "utf-8")
+        for private in (scratch / PACKAGE.name).rglob("_[a-z]*.py"):
+            private.write_text(without_public_names(private.read_text("utf-8")), "utf-8")
         for action in (["check", "--select", "I,RUF022", "--fix"], ["format"]):
             command = [sys.executable, "-m", "ruff", *action, "--quiet", PACKAGE.name]
             subprocess.run(command, cwd=scratch, check=True)
@@ -51,6 +53,11 @@ def with_public_names(source: str, package: str) -> str:
                 homes |= {alias.name: home for alias in node.names}
     source = re.sub(r"^__all__ = \[.*?\]", f"__all__ = {list(homes)}", source, flags=re.M | re.S)
     return re.sub(r"^(_HOMES: .* = )\{\}.*", rf"\g<1>{homes}", source, flags=re.M)
+
+
+def without_public_names(source: str) -> str:
+    """The source of a private module, without `__all__`, which marks names as released."""
+    return re.sub(r"^# %% auto.*?^__all__ = \[.*?\]\n+", "", source, count=1, flags=re.M | re.S)
 
 
 def modules(package: Path) -> dict[Path, str]:

@@ -19,7 +19,7 @@ __all__ = [
     "standardized_t",
 ]
 
-# %% ../../nbs/finance/index.ipynb #cd48dfb2
+# %% ../../nbs/finance/index.ipynb #859c64eb
 from gmmn_qmc.finance._applications import (
     estimate_allocation,
     estimate_basket_call,
@@ -31,6 +31,6 @@ from .backtesting._result import Backtest
 from .backtesting._run import backtest
 from .forecasting._portfolio import portfolio_risk
 from .forecasting._result import PortfolioRisk
-from .history._checks import log_returns
+from .history._changes import log_returns
 from .volatility._garch import ArmaGarch, fit_arma_garch
 from .volatility._margins import black_scholes_margins, standardized_t
