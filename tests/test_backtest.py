@@ -13,11 +13,15 @@ from scipy import stats
 
 import gmmn_qmc as gq
 from gmmn_qmc.cli import main
-from gmmn_qmc.finance import backtest, example_prices
+from gmmn_qmc.core._checks import draw_seeds
+from gmmn_qmc.finance import backtest, example_prices, log_returns
 from gmmn_qmc.finance.backtesting._coverage import binomial_test, independence_test, kupiec_test
 from gmmn_qmc.finance.backtesting._scores import z2, z2_under_null
 from gmmn_qmc.finance.backtesting._table import judge
 from gmmn_qmc.finance.backtesting._verdict import failures, verdict
+from gmmn_qmc.finance.dynamics._forecaster import fit_forecaster
+from gmmn_qmc.finance.forecasting._measures import measure
+from gmmn_qmc.finance.forecasting._scenarios import Scenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore::gmmn_qmc.Notice")
 
@@ -38,6 +42,18 @@ def prices():
 @pytest.fixture(scope="module")
 def result(prices):
     return run(prices)
+
+
+@pytest.mark.parametrize("columns", [["SP500"], list(WEIGHTS)])
+def test_a_day_of_the_backtest_is_what_risk_reports(prices, columns):
+    forecaster = fit_forecaster((returns := log_returns(prices[columns]))[:-1], rng=0)
+    weights, seed = pd.Series(WEIGHTS)[columns], 7
+    risk = measure(Scenarios(forecaster, 1), weights, 0.99, n=1024, replicates=2, seed=seed)
+    days = [
+        forecaster.daily_risk(returns, 1, weights.to_numpy()[None], [0.99], n=1024, rng=replicate)
+        for replicate in draw_seeds(draw_seeds(seed, 2)[1], 2)
+    ]
+    assert_allclose(np.mean(days, axis=0).ravel(), [risk["var"], risk["es"]], rtol=1e-10)
 
 
 @pytest.mark.parametrize("memory", [1, 3, 10])

@@ -2,15 +2,22 @@
 
 import dataclasses
 import inspect
+import pickle
 from pathlib import Path
 
+import pytest
 import typer
 
 import gmmn_qmc as gq
 from gmmn_qmc.cli._app import app
+from gmmn_qmc.finance._applications import ComparedEstimate
+from gmmn_qmc.finance.forecasting._stress import Stress
+from gmmn_qmc.sampler._base import Conditioned
 
 # Programs rely on every line of this file. Add lines and optional arguments; take nothing away.
 RELEASED = Path(__file__).parent / "fixtures" / "interface.txt"
+# Users receive these from functions and never make them, so their members alone are released.
+RECEIVED = ComparedEstimate, Conditioned, Stress
 
 
 def call(name, function):
@@ -54,4 +61,24 @@ def command_interface():
 
 def test_the_interface_is_the_released_one():
     present = {*python_interface(gq, "gq"), *command_interface()}
+    present.update(*(members(cls.__name__, cls) for cls in RECEIVED))
     assert present == set(RELEASED.read_text("utf-8").splitlines())
+
+
+def test_a_result_is_a_dataclass_whose_fields_are_views_of_its_figures():
+    risk = gq.tail_risk(gq.copulas.Clayton(2.0), lambda x: x, budget=64, rng=0)
+    assert risk._figures["es"] == (risk.es, risk.es_stderr, None, risk.es_interval)
+    fields = dataclasses.asdict(risk)
+    for same in (
+        gq.TailRisk(**fields),
+        gq.TailRisk(*fields.values()),
+        pickle.loads(pickle.dumps(risk)),
+    ):
+        assert same.to_dict() == risk.to_dict()
+    assert (
+        dataclasses.replace(risk, es=9.0).to_dict()
+        == risk.to_dict() | {"es": 9.0}
+        != risk.to_dict()
+    )
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        risk.es = 9.0

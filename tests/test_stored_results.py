@@ -10,7 +10,7 @@ from scipy import special
 
 import gmmn_qmc as gq
 from gmmn_qmc.experiments.engine._runner import is_current
-from gmmn_qmc.experiments.engine._store import as_input, to_json
+from gmmn_qmc.experiments.engine._store import to_json
 from gmmn_qmc.experiments.engine._tasks import all_tasks
 from gmmn_qmc.experiments.testbed._catalogue import BIVARIATE, MULTIVARIATE, SHORTFALL, named_copula
 
@@ -49,15 +49,6 @@ def test_they_take_under_ten_megabytes():
 def test_the_portfolios_are_the_papers():
     data = RESULTS["portfolio-data/stocks"].values
     assert data["source"] != "skfolio" and data["doubled_ranks"].shape == (5287, 10)
-
-
-@pytest.mark.parametrize("method", ["copula-pseudo", "copula-sobol", "paper-sobol"])
-def test_the_present_code_gives_the_stored_numbers(method):
-    task = all_tasks("paper")[f"shortfall/survival_clayton_d2/{method}"]
-    inputs = [as_input(RESULTS, name) for name in task.needs]
-    found = task.function(*inputs, rng=task.seed, **task.settings | {"replicates": 2})
-    stored = RESULTS[task.name].values["estimates"][:, :2]
-    np.testing.assert_allclose(found["estimates"], stored, rtol=1e-4)  # networks are float32
 
 
 @pytest.mark.parametrize("copula", SHORTFALL)

@@ -14,7 +14,6 @@ from gmmn_qmc.training._rows import Data, Rows
 
 pytestmark = pytest.mark.filterwarnings("error::gmmn_qmc.Notice")
 SHORT = gq.TailRecipe(steps=25)
-RESULTS = gq.experiments.load_results()
 CLAIMS = pd.DataFrame(claims(5000, 0), columns=["fires", "thefts", "fire cost", "theft cost"])
 
 
@@ -40,11 +39,16 @@ def test_joint_extremes_of_tied_columns_are_within_sampling_error(kind, latent):
         assert abs(found[figure] - seen[figure]) < 2 * stderr, figure
 
 
-def test_the_stored_fits_keep_the_dependence_of_ties():
+def test_fits_keep_the_dependence_of_ties():
     """They lie closer to their data than a fresh sample would to the truth."""
-    stored = [r.values for r in RESULTS.select("ties").values() if "stderr" in r.values]
-    gaps = pd.concat((f.model - f.data) / f.stderr for f in map(pd.DataFrame, stored))
-    assert np.sqrt(np.mean(gaps**2)) < 1 and gaps.abs().max() < 3
+    gaps = []
+    for seed, (kind, latent) in enumerate(
+        [("ratings", "t4"), ("ratings", "Gumbel"), ("layers", "t4"), ("defaults", "Clayton")], 100
+    ):
+        data, stderr = cut(kind, latent, 5000, seed), sampling_errors(kind, latent, 5000, seed + 9)
+        found, seen = joint_figures(fit(data, rng=seed).sample(2**17, rng=1)), joint_figures(data)
+        gaps += [(found[figure] - seen[figure]) / stderr[figure] for figure in stderr]
+    assert np.sqrt(np.mean(np.square(gaps))) < 1 and np.abs(gaps).max() < 3
 
 
 @pytest.mark.parametrize("seed", [0, 1, 6])  # from a single placing, the last two miss
@@ -192,11 +196,12 @@ def test_the_quick_check_sees_defaults_that_lost_their_dependence():
     assert plain_miss(gq.copulas.Normal(0.15, dim=8), *rows, seed=0)
 
 
-def test_the_stored_quick_checks_rarely_fire_on_a_good_model():
-    for model in ("true", "fitted"):
-        stored = RESULTS.select(f"alarms/{model}").values()
-        alarms = sum(len(result.values["alarms"]) for result in stored)
-        assert alarms < 0.03 * sum(result.settings["samples"] for result in stored)
+def test_the_quick_check_rarely_fires_on_a_good_model():
+    truths = gq.copulas.StudentT(0.7, 4, dim=10), gq.copulas.Clayton(2.0, dim=5)
+    samples = [(c, c.sample(1000, points="pseudo", rng=k)) for c in truths for k in range(50)]
+    alarms = [plain_miss(c, *Rows.of(u, k), seed=k) for k, (c, u) in enumerate(samples, 100)]
+    alarms += [notices(u, recipe="tail", check=True) for _, u in samples[::20]]
+    assert sum(map(bool, alarms)) < 0.03 * len(alarms)
 
 
 def test_names_stay_text_in_a_notebook():

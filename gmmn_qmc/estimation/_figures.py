@@ -106,7 +106,7 @@ def with_figures(*names: str) -> Callable[[_Result], _Result]:
     return decorate
 
 
-# %% ../../nbs/estimation/figures.ipynb #2364f220
+# %% ../../nbs/estimation/figures.ipynb #386df04d
 @with_figures("var", "es")
 @dataclass(frozen=True, eq=False, repr=False)
 class RiskFigures:
@@ -122,6 +122,10 @@ class RiskFigures:
     es_model_stderr: float | None
     es_interval: tuple[float, float]
     _figures: ClassVar[dict[str, Figure]]  # each result has its own, which the views fill
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():  # an older pickle holds the fields, not the figures
+            object.__setattr__(self, name, value)
 
     def _headline(self) -> dict[str, Figure]:
         titles = {"var": "Value at risk", "es": "Expected shortfall"}

@@ -1,0 +1,119 @@
+"""The stored studies are what today's code gives: a seeded slice of each is computed afresh.
+
+A failure means that the evidence is out of date. CONTRIBUTING.md says how to redo a study.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gmmn_qmc as gq
+from gmmn_qmc.experiments.accuracy import _stress
+from gmmn_qmc.experiments.engine._store import as_input
+from gmmn_qmc.experiments.engine._tasks import all_tasks
+
+pytestmark = pytest.mark.filterwarnings("ignore::gmmn_qmc.Notice")
+RESULTS, TASKS = gq.experiments.load_results(), all_tasks("paper")
+
+# Processors round single precision differently, and a training amplifies that. Each tolerance is
+# several times the difference between processors, and below that between two training seeds.
+SAMPLED, TRAINED, NOISY = 1e-4, 2e-3, 2e-2
+TWO = {"replicates": 2}
+
+
+class Slice(NamedTuple):
+    """A task, the settings that shorten it, where its figures are, and their relative tolerance."""
+
+    task: str
+    settings: dict
+    path: tuple
+    rtol: float
+
+
+SHORTFALLS = "estimates", np.s_[:, :3]
+SLICES = [
+    Slice(
+        "backtest/indices/model", {"rows": 2000}, ("methods", "model", "scores", np.s_[:8]), 2e-4
+    ),
+    Slice("bivariate/gumbel_t90/tail-sobol", TWO, ("statistic",), TRAINED),
+    Slice("coverage/t4-student/tail-0", {"samples": 1}, ("intervals",), TRAINED),
+    Slice("cramer-von-mises/nested_gumbel_d3/paper-sobol", TWO, ("statistic",), TRAINED),
+    Slice("few-rows/survival_clayton_d2/tail", {}, SHORTFALLS, TRAINED),
+    Slice("gain/nested_gumbel_d3/tail-sobol", {}, SHORTFALLS, SAMPLED),
+    Slice("held-out/250-0/tail", {}, ("Anderson–Darling",), NOISY),
+    Slice("portfolio-fit/stocks_d3/t-unstructured", TWO, ("statistic",), TRAINED),
+    Slice("reference/gumbel_d2", {"mc_runs": 2}, ("es99", "value"), 1e-9),
+    Slice("retrained/gumbel_d2/tail-3", {}, SHORTFALLS, TRAINED / 4),
+    Slice("route-error/t4_d5/tail-9", {}, SHORTFALLS, TRAINED),
+    *(
+        Slice(f"shortfall/survival_clayton_d2/{method}", TWO, ("estimates",), SAMPLED)
+        for method in ("copula-pseudo", "copula-sobol", "paper-sobol")
+    ),
+    Slice("small-tables/penguins/tail", {"splits": 1}, ("misfits",), NOISY),
+    Slice("sobol-g/clayton_d2/tail-sobol", TWO, ("estimates",), SAMPLED),
+    Slice("stress/clayton/copula", {}, ("bound", "mean"), SAMPLED),
+    Slice("ties/defaults/clayton-5000-1", {}, ("model", "correlation"), TRAINED),
+    Slice("ties/claims/0", {}, ("model", "mean amount"), NOISY / 2),
+    Slice("two-factor/two_factor_d8/tail-2", {}, SHORTFALLS, TRAINED),
+    Slice("unseen/singular_d2/tail", {}, ("es99",), NOISY),
+    Slice("variance-reduction/stocks_d3/tail-sobol", TWO, ("shortfall",), SAMPLED),
+    Slice("verdicts/correct/t4_d3-100", {}, ("failed",), 0),
+]
+WITH_OWN_TESTS = {"alarms", "networks", "portfolio-data", "valuations"}
+
+
+def afresh(name, **changes):
+    task = TASKS[name]
+    inputs = [as_input(RESULTS, needed) for needed in task.needs]
+    tables = {key: read() for key, read in task.reads.items()}
+    return task.function(*inputs, rng=task.seed, **tables, **task.settings | changes)
+
+
+def test_every_study_has_a_slice_unless_it_measures_time():
+    studies = {name.split("/")[0] for name, task in TASKS.items() if not task.timed}
+    assert studies == {each.task.split("/")[0] for each in SLICES} | WITH_OWN_TESTS
+
+
+@pytest.mark.parametrize("each", SLICES, ids=lambda each: each.task)
+def test_a_slice_gives_the_stored_figures(each, monkeypatch):
+    monkeypatch.setattr(_stress, "STRESSES", {"bound": _stress.STRESSES["bound"]})
+    found, stored = (
+        np.asarray(reduce(lambda part, key: part[key], each.path, values))
+        for values in (afresh(each.task, **each.settings), RESULTS[each.task].values)
+    )
+    assert found.size
+    assert_allclose(found, stored[tuple(map(slice, found.shape))], rtol=each.rtol)
+
+
+def test_the_quick_check_raises_the_stored_alarms():
+    name = "alarms/normal/clayton_d5-500"
+    assert afresh(name)["alarms"] == RESULTS[name].values["alarms"] != []
+
+
+def test_training_gives_a_stored_network():
+    name = "networks/stocks_d3_half/tail"
+    found, stored = (
+        model.sample(1024, margins="uniform", rng=0)
+        for model in (afresh(name), as_input(RESULTS, name))
+    )
+    assert_allclose(found, stored, atol=TRAINED)
+
+
+def test_the_stocks_filter_to_the_stored_residuals(monkeypatch, shared):
+    monkeypatch.setenv("GMMN_QMC_STOCKS", str(shared("sp500_ten_1995_2015.csv")))
+    found, stored = afresh("portfolio-data/stocks"), RESULTS["portfolio-data/stocks"].values
+    assert_allclose(found["df"], stored["df"], rtol=SAMPLED)
+    assert np.abs(found["doubled_ranks"] - stored["doubled_ranks"]).mean() < 0.1
+
+
+@pytest.mark.parametrize("book", ["worst_of", "knock_in"])
+def test_tail_risk_makes_the_stored_errors(book):
+    """A rounding can swap a scenario of one run, so it is the typical run that must agree."""
+    name, runs = f"valuations/exact/t4_d5/{book}", 5
+    found, stored = afresh(name, runs=runs), RESULTS[name].values
+    for key in ("errors", "half_widths", "var_errors", "var_half_widths"):
+        size = np.sqrt(np.mean(stored[key] ** 2))
+        assert np.median(np.abs(found[key] - stored[key][:runs])) < 0.05 * size, key

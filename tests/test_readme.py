@@ -1,0 +1,103 @@
+"""Every measured figure in the README is the one that the stored results give."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import gmean
+
+import gmmn_qmc as gq
+from gmmn_qmc.estimation._printing import significant
+from gmmn_qmc.experiments.accuracy._backtest import stored_tests
+from gmmn_qmc.experiments.accuracy._gains import gains
+from gmmn_qmc.experiments.testbed._catalogue import SHORTFALL
+
+README = " ".join((Path(__file__).parents[1] / "README.md").read_text("utf-8").split())
+RESULTS = gq.experiments.load_results()
+
+
+def rms(errors):
+    return np.sqrt(np.mean(np.square(errors)))
+
+
+def few_valuations():
+    found = []
+    for name, result in RESULTS.select("valuations/network").items():
+        truth = RESULTS[f"valuations/truth/{name.split('/')[2]}"].values[result.settings["book"]]
+        found.append(truth["plain_es_256"] / rms(result.values["es_256"]))
+    yield f"about {significant(gmean(found), 2)} times below"
+    yield f"geometric mean of {len(found)} cases; {min(found):.0f} in the worst"
+
+
+def backtests():
+    def passed(tables):
+        held = stored_tests(RESULTS, tables).loc["model"].filter(like="kupiec") >= 0.05
+        return f"{held.sum().sum()} of {held.size}"
+
+    yield f"passed {passed(['stocks', 'indices', 'ftse_1_8'])} Kupiec tests"
+    yield f"{passed([f'ftse_{k}_{k + 7}' for k in (33, 41, 49, 57)])} on stocks that played no part"
+
+
+def like_for_like():
+    def error(task):
+        truths = {c: RESULTS[f"reference/{c}"].values["es99"]["value"] for c in SHORTFALL}
+        found = {c: RESULTS[task.format(c)].values["estimates"][:, 0] for c in SHORTFALL}
+        return f"{rms([found[c] / truths[c] - 1 for c in SHORTFALL]):.2%}"
+
+    yield f"off by {error('few-rows/{}/tail')} with ours and {error('gain/{}/paper-sobol')} with"
+
+
+def gain_table(truth, *patterns):
+    found = [result for pattern in patterns for result in RESULTS.select(pattern).values()]
+    return pd.DataFrame(
+        gains(r.values["estimates"], RESULTS[truth.format(r.settings["copula"])].values)
+        for r in found
+    )
+
+
+def network_gains():
+    table = gain_table("reference/{}", "gain/*/tail-sobol", "retrained")
+    for label, summary in {"Geometric mean": gmean, f"Worst of {len(table)} fits": np.min}.items():
+        cells = (significant(summary(column), 2) for _, column in table.items())
+        yield f"| {label} | {' | '.join(cells)} |"
+    hedged = gain_table("two-factor/{}/truth", "two-factor/*/tail-*")["es99"]
+    yield f"the gain on the 99% shortfall is {hedged.min():.0f} to {hedged.max():.0f}"
+
+
+def coverage():
+    sides = []
+    for name, truth in RESULTS.select("coverage/*/truth").items():
+        batches = RESULTS.select(name.replace("truth", "tail*")).values()
+        ends = np.vstack([batch.values["intervals"] for batch in batches])
+        sides += np.sign(ends - truth.values["value"]).sum(axis=1).tolist()
+    only_low = ", and missed only on the low side" if max(sides) == 0 else ", on both sides"
+    yield f"held the truth in {sides.count(0)} of {len(sides)} samples{only_low}"
+
+
+def small_tables():
+    ours, vine = (
+        [np.mean(r.values["misfits"]) for r in RESULTS.select(f"small-tables/*/{model}").values()]
+        for model in ("tail", "vine")
+    )
+    yield f"misfit was {gmean(np.divide(ours, vine)):.2f} times the vine's"
+
+
+def shipped_networks():
+    yield f"{len(RESULTS.select('networks'))} trained networks"
+
+
+@pytest.mark.parametrize(
+    "claims",
+    [
+        few_valuations,
+        backtests,
+        like_for_like,
+        network_gains,
+        coverage,
+        small_tables,
+        shipped_networks,
+    ],
+)
+def test_the_readme_quotes_the_stored_results(claims):
+    assert [claim for claim in claims() if claim not in README] == []
