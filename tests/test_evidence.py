@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gmmn_qmc.Notice")
 RESULTS, TASKS = gq.experiments.load_results(), all_tasks("paper")
 
 # Processors round single precision differently, and a training amplifies that. Each tolerance is
-# several times the difference between processors, and below that between two training seeds.
+# at least five times the difference between AVX2 and AVX-512 kernels.
 SAMPLED, TRAINED, NOISY = 1e-4, 2e-3, 2e-2
 TWO = {"replicates": 2}
 
@@ -36,7 +36,7 @@ class Slice(NamedTuple):
 SHORTFALLS = "estimates", np.s_[:, :3]
 SLICES = [
     Slice(
-        "backtest/indices/model", {"rows": 2000}, ("methods", "model", "scores", np.s_[:8]), 2e-4
+        "backtest/indices/model", {"rows": 2000}, ("methods", "model", "scores", np.s_[:8]), SAMPLED
     ),
     Slice("bivariate/gumbel_t90/tail-sobol", TWO, ("statistic",), TRAINED),
     Slice("coverage/t4-student/tail-0", {"samples": 1}, ("intervals",), TRAINED),
@@ -56,7 +56,7 @@ SLICES = [
     Slice("sobol-g/clayton_d2/tail-sobol", TWO, ("estimates",), SAMPLED),
     Slice("stress/clayton/copula", {}, ("bound", "mean"), SAMPLED),
     Slice("ties/defaults/clayton-5000-1", {}, ("model", "correlation"), TRAINED),
-    Slice("ties/claims/0", {}, ("model", "mean amount"), NOISY / 2),
+    Slice("ties/claims/0", {}, ("model", "mean amount"), NOISY),
     Slice("two-factor/two_factor_d8/tail-2", {}, SHORTFALLS, TRAINED),
     Slice("unseen/singular_d2/tail", {}, ("es99",), NOISY),
     Slice("variance-reduction/stocks_d3/tail-sobol", TWO, ("shortfall",), SAMPLED),

@@ -9,6 +9,7 @@ import gmmn_qmc as gq
 from gmmn_qmc.finance import log_returns
 from gmmn_qmc.finance._weights import as_positions
 from gmmn_qmc.finance.history._changes import as_changes
+from gmmn_qmc.finance.history._dates import as_table
 
 DAYS = pd.bdate_range("2020-01-01", periods=300, name="Date")
 STEPS = np.random.default_rng(0).normal(0, 0.015, (300, 2))
@@ -81,19 +82,19 @@ def test_what_is_not_prices_is_refused(table, message):
 @pytest.mark.parametrize(("kind", "values"), [("log", STEPS), ("simple", np.expm1(STEPS))])
 def test_four_forms_of_returns_agree_and_the_reading_is_stated(unit, factor, kind, values):
     with pytest.warns(gq.Notice, match=f"{kind} returns, with {factor / 100:g} meaning 1%"):
-        found, found_unit = as_changes(factor * values, kind, None)
-    assert found_unit == unit
+        found, read_as = as_changes(as_table(factor * values), kind, None)
+    assert read_as.startswith(f"{kind} returns in {unit}")
     assert_allclose(found, STEPS, atol=1e-15)
 
 
 def test_an_unclear_unit_is_asked_for_and_an_odd_one_is_questioned():
     with pytest.raises(gq.InputError, match="--unit percent or --unit fraction"):
-        as_changes(10 * STEPS, "log", None)
-    assert_allclose(as_changes(10 * STEPS, "log", "percent")[0], STEPS / 10)
+        as_changes(as_table(10 * STEPS), "log", None)
+    assert_allclose(as_changes(as_table(10 * STEPS), "log", "percent")[0], STEPS / 10)
     with pytest.warns(gq.Notice, match=r"moves by 0.01\d+% a row"):
-        as_changes(STEPS, "log", "percent")
+        as_changes(as_table(STEPS), "log", "percent")
     with pytest.warns(gq.Notice) as notices:
-        as_changes(STEPS * [100, 1], "log", None)
+        as_changes(as_table(STEPS * [100, 1]), "log", None)
     assert "Column '1' moves by only" in str(notices[0].message)
 
 

@@ -14,6 +14,7 @@ from gmmn_qmc.finance import example_prices, log_returns
 from gmmn_qmc.finance.dynamics._forecaster import fit_forecaster
 from gmmn_qmc.finance.forecasting._review import review
 from gmmn_qmc.finance.history._changes import as_changes
+from gmmn_qmc.finance.history._dates import as_table
 from gmmn_qmc.finance.history._read import screen
 
 pytestmark = pytest.mark.filterwarnings("ignore::gmmn_qmc.Notice")
@@ -270,7 +271,7 @@ def test_interest_on_cash_is_accepted_as_returns(factor, last_rate):
     found = tomorrows_var(screened.returns, [[0.5, 0, 0, 0.5], [0.5, 0, 0, 0]])
     assert not screened.cautions and -2e-4 < found[0] - found[1] < 0
     with pytest.raises(gq.InputError, match="--unit"):
-        as_changes(table.bills, "log", None)
+        as_changes(as_table(table.bills), "log", None)
     with pytest.raises(gq.InputError, match="'WTI' is positive throughout"):
         as_changes(table.assign(WTI=PRICES.WTI), "log", None)
 

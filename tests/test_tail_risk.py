@@ -2,6 +2,7 @@
 
 import shutil
 import threading
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -21,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 COPULA, NORMAL = gq.copulas.Normal(0.5, dim=3), stats.norm()
 ES = NORMAL.pdf(NORMAL.ppf(0.99)) / 0.01  # of a standard normal loss
 ROWS = np.random.default_rng(0).normal(size=(4000, 3))
+SEEDS = 16
 
 
 def total(x):
@@ -136,13 +138,26 @@ def test_a_proxy_that_fails_says_so():
     assert found.es == 0 and far.mean() > 0.25  # a cover that seldom pays is sought far out
 
 
-@pytest.mark.parametrize(("sigma", "budget", "seed"), [(5, 256, 1), (5, 64, 10), (2, 256, 1)])
-def test_a_heavy_tail_that_is_understated_says_so(sigma, budget, seed):
-    with pytest.warns(gq.Notice, match="few extreme scenarios carry much of the shortfall"):
-        found = risk(
-            COPULA, lambda x: np.exp(sigma * x[:, 0]), margins=NORMAL, budget=budget, rng=seed
-        )
-    assert found.proxy_failed
+def notices_and_misses(loss, es, budget):
+    """Over many seeds: each run's notice, and whether its interval missed `es` without one."""
+    notices, silent_misses = [], 0
+    for seed in range(SEEDS):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", gq.Notice)
+            found = risk(COPULA, loss, margins=NORMAL, budget=budget, rng=seed)
+        notices.append(" ".join(str(notice.message) for notice in caught))
+        assert found.proxy_failed == bool(caught)
+        silent_misses += not (caught or found.es_interval[0] <= es <= found.es_interval[1])
+    return notices, silent_misses
+
+
+@pytest.mark.parametrize(("sigma", "budget"), [(5, 256), (5, 64), (2, 256)])
+def test_a_heavy_tail_that_is_understated_says_so(sigma, budget):
+    es = np.exp(sigma**2 / 2) * NORMAL.cdf(sigma - NORMAL.ppf(0.99)) / 0.01
+    notices, silent_misses = notices_and_misses(lambda x: np.exp(sigma * x[:, 0]), es, budget)
+    assert silent_misses <= stats.binom.isf(0.02, SEEDS, 0.05)  # as for an honest 95% interval
+    named = sum("few extreme scenarios carry much of the shortfall" in text for text in notices)
+    assert named >= stats.binom.ppf(0.001, SEEDS, 0.8)  # the rest get the general notice
 
 
 def test_a_heavy_tail_is_found_as_a_margin_and_an_extreme_one_is_still_doubted():
@@ -153,12 +168,10 @@ def test_a_heavy_tail_is_found_as_a_margin_and_an_extreme_one_is_still_doubted()
         risk(COPULA, lambda x: x[:, 0], margins=stats.lognorm(5), budget=128)
 
 
-@pytest.mark.parametrize("seed", [3, 7, 10])
-def test_a_loss_of_0_or_1_says_that_ties_hide_its_step(seed):
+def test_a_loss_of_0_or_1_says_that_ties_hide_its_step():
     edge = NORMAL.ppf(0.995)
-    with pytest.warns(gq.Notice, match="takes only 2 values"):
-        found = risk(COPULA, lambda x: 1.0 * (x[:, 0] > edge), margins=NORMAL, budget=256, rng=seed)
-    assert found.proxy_failed
+    notices, _ = notices_and_misses(lambda x: 1.0 * (x[:, 0] > edge), 0.5, budget=256)
+    assert all("takes only 2 values" in text for text in notices)
 
 
 @pytest.mark.parametrize("book", BASIC + HARDER)

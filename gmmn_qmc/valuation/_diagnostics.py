@@ -24,10 +24,10 @@ def _in_steps(losses: Array, predictions: Array, pool: Array) -> bool:
     return bool(between.any() or np.any(residuals > step / 2))
 
 
-# %% ../../nbs/valuation/diagnostics.ipynb #84480f57
+# %% ../../nbs/valuation/diagnostics.ipynb #3ba45011
 _OVER_MEDIAN, _OVER_BODY = 1.85, 1.4  # option books on daily returns reach about 1.85 and 0.9
 _PLAINLY = 2.5  # times the way down is enough alone, with no ties: 64 valuations hide the median
-_LARGEST, _EXACT = 3, 1e-3  # so close to so many top excesses, the surrogate has the true form
+_LARGEST, _EXACT = 8, 3e-3  # of so many top excesses: calls come this close, and exp(2x) does not
 _EXTREME = 10  # times the way down, as for a lognormal of sigma 3.3: even the pools end too soon
 
 
