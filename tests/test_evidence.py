@@ -20,7 +20,7 @@ RESULTS, TASKS = gq.experiments.load_results(), all_tasks("paper")
 
 # Processors round single precision differently, and a training amplifies that. Each tolerance is
 # at least five times the difference between AVX2 and AVX-512 kernels.
-SAMPLED, TRAINED, NOISY = 1e-4, 2e-3, 2e-2
+SAMPLED, TRAINED, NOISY = 1e-4, 5e-4, 2e-2
 TWO = {"replicates": 2}
 
 
@@ -46,7 +46,7 @@ SLICES = [
     Slice("held-out/250-0/tail", {}, ("Anderson–Darling",), NOISY),
     Slice("portfolio-fit/stocks_d3/t-unstructured", TWO, ("statistic",), TRAINED),
     Slice("reference/gumbel_d2", {"mc_runs": 2}, ("es99", "value"), 1e-9),
-    Slice("retrained/gumbel_d2/tail-3", {}, SHORTFALLS, TRAINED / 4),
+    Slice("retrained/gumbel_d2/tail-3", {}, SHORTFALLS, TRAINED),
     Slice("route-error/t4_d5/tail-9", {}, SHORTFALLS, TRAINED),
     *(
         Slice(f"shortfall/survival_clayton_d2/{method}", TWO, ("estimates",), SAMPLED)
@@ -99,7 +99,7 @@ def test_training_gives_a_stored_network():
         model.sample(1024, margins="uniform", rng=0)
         for model in (afresh(name), as_input(RESULTS, name))
     )
-    assert_allclose(found, stored, atol=TRAINED)
+    assert_allclose(found, stored, atol=4 * TRAINED)
 
 
 def test_the_stocks_filter_to_the_stored_residuals(monkeypatch, shared):
