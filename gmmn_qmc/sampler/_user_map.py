@@ -24,17 +24,18 @@ from gmmn_qmc.core._checks import (
 
 from ._cube_map import ValueMap, draw
 
-# %% ../../nbs/sampler/user_map.ipynb #f9cbf389
+# %% ../../nbs/sampler/user_map.ipynb #83688767
 _TESTED = 2**13  # Sobol' points
-_MOST_MISFIT = 15.0  # independent uniform numbers pass it once in ten million times
+_MOST_MISFIT = 15.0  # independent uniform numbers pass it about once in a million times
 
 
-def _anderson_darling(u: Array) -> Array:
+def _misfit(u: Array) -> Array:
     u, ranks = np.sort(inside(u), axis=0), 2 * np.arange(len(u)) + 1
-    return np.asarray(-len(u) - ranks @ (np.log(u) + np.log1p(-u[::-1])) / len(u))
+    anderson_darling = -len(u) - ranks @ (np.log(u) + np.log1p(-u[::-1])) / len(u)
+    return np.asarray(np.maximum(anderson_darling, len(u) * np.maximum(u[0], 1 - u[-1])))
 
 
-# %% ../../nbs/sampler/user_map.ipynb #b9bbb57c
+# %% ../../nbs/sampler/user_map.ipynb #07541dfd
 _NOISE = 1e-3  # of a column's size: far above the rounding of single precision
 
 
@@ -85,7 +86,7 @@ class UserMap(ValueMap):
 
     @cached_property
     def _misfits(self) -> Array:
-        return _anderson_darling(draw(self, _TESTED, rng=0))
+        return _misfit(draw(self, _TESTED, rng=0))
 
     def _transform(self, v: Array) -> Array:
         if self._misfits.max() > _MOST_MISFIT:
