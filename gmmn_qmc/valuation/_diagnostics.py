@@ -24,16 +24,16 @@ def _in_steps(losses: Array, predictions: Array, pool: Array) -> bool:
     return bool(between.any() or np.any(residuals > step / 2))
 
 
-# %% ../../nbs/valuation/diagnostics.ipynb #3ba45011
+# %% ../../nbs/valuation/diagnostics.ipynb #2233f06d
 _OVER_MEDIAN, _OVER_BODY = 1.85, 1.4  # option books on daily returns reach about 1.85 and 0.9
 _PLAINLY = 2.5  # times the way down is enough alone, with no ties: 64 valuations hide the median
 _LARGEST, _EXACT = 8, 3e-3  # of so many top excesses: calls come this close, and exp(2x) does not
 _EXTREME = 10  # times the way down, as for a lognormal of sigma 3.3: even the pools end too soon
 
 
-def _exact_at_top(losses: Array, predictions: Array, var: float) -> bool:
+def _exact_at_top(losses: Array, predictions: Array, var: float, es: float) -> bool:
     top = np.argsort(losses)[-_LARGEST:]
-    return bool(np.all(np.abs(losses - predictions)[top] <= _EXACT * (losses[top] - var)))
+    return bool(np.all(np.abs(losses - predictions)[top] <= _EXACT * (losses[top].clip(es) - var)))
 
 
 def _heavy(
@@ -45,7 +45,7 @@ def _heavy(
     es: float,
 ) -> bool:
     median, body = (upper_quantile(*terms, p) for p in (tail / 2, min(10 * tail, 0.5)))
-    limit = _EXTREME if _exact_at_top(losses, predictions, var) else _OVER_BODY
+    limit = _EXTREME if _exact_at_top(losses, predictions, var, es) else _OVER_BODY
     if es - var <= max(limit * (var - body), 0):
         return False
     plainly = es - var > _PLAINLY * (var - body) and len(np.unique(losses)) == len(losses)
