@@ -23,7 +23,7 @@ from ..margins import _ranks
 from ..margins._apply import Margins, apply_margins, as_margins
 from ..points._sets import Points, point_stream, row_blocks
 
-# %% ../../nbs/sampler/cube_map.ipynb #0ef66898
+# %% ../../nbs/sampler/cube_map.ipynb #a368d73c
 _ROUNDING = 1e-6  # by which a map in single precision may overshoot a face of the cube
 
 
@@ -42,19 +42,12 @@ class CubeMap:
         """The map itself, for points strictly inside the cube."""
         raise NotImplementedError("This sampler has no map. Make one with Sampler.from_map.")
 
-    def _draw(self, n: int, generator: np.random.Generator) -> Array:
-        """`n` pseudo-random rows. A subclass may know a faster way, or the only one."""
-        stream = point_stream("pseudo", n, cube_dim(self), generator)
-        return np.concatenate([self._transform(v) for v in stream])
-
     def _values(self, v: Array, margins: Margins = None) -> Array:
         """The rows for points strictly inside the cube, on its own scale or with `margins`."""
         return self._scaled(self._transform(v), margins)
 
     def _random_values(self, n: int, generator: np.random.Generator, margins: Margins) -> Array:
         """`n` pseudo-random rows, on the same scale as `_values`."""
-        if self._uniform and not isinstance(self, ValueMap):
-            return self._scaled(self._draw(n, generator), margins)
         cube = point_stream("pseudo", n, cube_dim(self), generator)
         return np.concatenate([self._values(v, margins) for v in cube])
 
