@@ -70,6 +70,8 @@ parts:
               - file: nbs/core/matrices
               - file: nbs/core/files
               - file: nbs/core/signals
+              - file: nbs/core/threads
+              - file: nbs/core/kernel_cache
               - file: nbs/core/compiled
               - file: nbs/core/tasks
               - file: nbs/core/tensorflow

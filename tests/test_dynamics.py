@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gmmn_qmc as gq
-from gmmn_qmc.core._compiled import THREADS
+from gmmn_qmc.core._threads import THREADS
 from gmmn_qmc.finance.dynamics._correlation import advance, fit_rates, long_run, pca_whitening
 from gmmn_qmc.finance.dynamics._dependence import static
 from gmmn_qmc.finance.dynamics._forecaster import filtered, fit_forecaster

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from ..core._checks import Array, draw_seeds
-from ..core._compiled import thread_map
+from ..core._threads import thread_map
 from ..sampler._base import Sampler
 from ..sampler._cube_map import draw, stream
 from ._features import Aspect, Rule, keep_rule, ranked_like

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..core._checks import Array, InputError, as_cube
-from ..core._compiled import blocks, compiled, compiled_reassociating, inlined, thread_map
+from ..core._compiled import compiled, compiled_reassociating, inlined
+from ..core._threads import blocks, thread_map
 
 # %% ../../nbs/assessment/cramer_von_mises.ipynb #16537db6
 _TILE = 256

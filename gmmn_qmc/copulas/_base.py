@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core._checks import MAX_DIM, Array, InputError, as_count, as_cube, inside
-from ..core._compiled import blocks, thread_map
+from ..core._threads import blocks, thread_map
 from ..margins._apply import Margins
 from ..points._sets import point_stream
 from ..sampler._base import Sampler

@@ -19,7 +19,8 @@ from gmmn_qmc.core.simd._lanes import (
 )
 
 from ..core._checks import Array, Array32
-from ..core._compiled import compiled, inlined, thread_map
+from ..core._compiled import compiled, inlined
+from ..core._threads import thread_map
 
 # %% ../../nbs/losses/pairs.ipynb #68ad1f4f
 _TILE = 64

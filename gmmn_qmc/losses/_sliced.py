@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core._checks import Array, Array32
-from ..core._compiled import kernel_part
+from ..core._compiled import compiled_in_place
 from ..core.simd._lanes import WIDTH, at_most, load, store
 from ..core.simd._products import ADD, multiply
 from ._slices import CELLS, PER_DEVIATION
@@ -42,7 +42,7 @@ def misfit(target: Target, table: Array32) -> float:
 
 
 # %% ../../nbs/losses/sliced.ipynb #fd5c5997
-@kernel_part
+@compiled_in_place
 def _gaps(first: Array32, second: Array32, unit: float, table: Array32, out: Array32) -> None:
     """G - F in each cell, from two sets of counts, which it empties."""
     below = above = 0.0
@@ -57,7 +57,7 @@ def _gaps(first: Array32, second: Array32, unit: float, table: Array32, out: Arr
 
 
 # %% ../../nbs/losses/sliced.ipynb #96405a68
-@kernel_part
+@compiled_in_place
 def compare(
     target: Target, number: int, counts: Array32, k: int, unit: float, forces: Array32
 ) -> float:
@@ -84,7 +84,7 @@ def compare(
 
 
 # %% ../../nbs/losses/sliced.ipynb #47145d17
-@kernel_part
+@compiled_in_place
 def add_slopes(
     weights: Array32,
     portfolios: int,

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core._checks import Array, Array32
-from ..core._compiled import blocks, compiled_in_place, kernel_part, thread_map
+from ..core._compiled import compiled_in_place
+from ..core._threads import blocks, thread_map
 from ..core.simd._lanes import WIDTH, constant, load, minimum, padded, store
 from ..core.simd._products import SET, multiply
 
@@ -57,7 +58,7 @@ def project(weights: Array32, portfolios: int, y: Array32, out: Array32) -> None
 CELLS, PER_DEVIATION = 160, 8  # ten standard deviations either way
 
 
-@kernel_part
+@compiled_in_place
 def add_counts(
     values: Array32, offsets: Array32, mass: Array32, buffers: tuple[Any, Array32], counts: Array32
 ) -> None:

@@ -18,7 +18,7 @@ from gmmn_qmc.core._checks import (
     column_position,
 )
 
-from ..core._compiled import thread_map
+from ..core._threads import thread_map
 
 
 # %% ../../nbs/margins/apply.ipynb #8c310138

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core._checks import Array, as_matrix, as_pandas, column_names
-from ..core._compiled import thread_map
+from ..core._threads import thread_map
 
 
 # %% ../../nbs/margins/ranks.ipynb #d144f522

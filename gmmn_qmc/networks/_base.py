@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..core._checks import Array, Array32, InputError
-from ..core._compiled import compiled_in_place, kernel_part
+from ..core._compiled import compiled_in_place
 from ..core.simd._lanes import WIDTH, constant, load, maximum, minimum, root_of_sum, store
 from ..core.simd._products import SET, multiply
 from ._links import GRID, REACH, look_up
@@ -57,7 +57,7 @@ NO_BASE = BaseArrays(0, 0.0, *np.zeros((3, 1, 1), np.float32))
 _LARGEST_SQUARE = 1e12  # keeps the cube's corners within single precision
 
 
-@kernel_part
+@compiled_in_place
 def _draw_components(base: BaseArrays, t: Array32, radius: Array32) -> None:
     for j in range(base.leads):
         look_up(base.tables[j], t[j])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core._checks import Array32
-from ..core._compiled import inlined, kernel_part
+from ..core._compiled import compiled_in_place, inlined
 from ..core.simd._lanes import WIDTH, constant, load, root_of_sum, store
 from ..core.simd._products import ADD, SET, multiply
 
@@ -72,7 +72,7 @@ def work_rows(weights: Weights) -> int:
 
 
 # %% ../../nbs/networks/forward.ipynb #7699e889
-@kernel_part
+@compiled_in_place
 def _run_layers(layers: tuple[Array32, ...], z: Array32, work: Work) -> None:
     below, first = z, 0
     for k in range(len(layers) - 1):
@@ -88,7 +88,7 @@ def _run_layers(layers: tuple[Array32, ...], z: Array32, work: Work) -> None:
 
 
 # %% ../../nbs/networks/forward.ipynb #733a2dd1
-@kernel_part
+@compiled_in_place
 def forward(weights: Weights, loadings: Array32, z: Array32, matrix: Array32) -> None:
     """Fill a `matrix` of work for the inputs `z`, which end in a row of ones."""
     d = len(loadings)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core._checks import Array, Array32, InputError
-from ..core._compiled import blocks, compiled, thread_map
+from ..core._compiled import compiled
+from ..core._threads import blocks, thread_map
 from ._layers import ACTIVATIONS, ROWS, Packed, layer_buffers, pack, run_layers
 from ._links import normal_scores, probabilities, quantile_table, tail_table
 

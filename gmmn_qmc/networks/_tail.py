@@ -17,7 +17,8 @@ from gmmn_qmc.networks._links import (
 )
 
 from ..core._checks import Array, Array32, InputError
-from ..core._compiled import blocks, compiled, thread_map
+from ..core._compiled import compiled
+from ..core._threads import blocks, thread_map
 from ._base import NO_BASE, Base, BaseArrays, apply_base, input_count
 from ._forward import HEADS, KNOTS, Weights, forward, work_rows
 from ._layers import pack

@@ -19,7 +19,7 @@ from gmmn_qmc.core._checks import (
     check_size,
 )
 
-from ..core._compiled import blocks
+from ..core._threads import blocks
 from ._sobol import Randomization, notify_unless_power_of_two, sobol_sequence
 
 # %% ../../nbs/points/sets.ipynb #9ec9cb2e

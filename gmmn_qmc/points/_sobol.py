@@ -22,7 +22,8 @@ from gmmn_qmc.core._checks import (
     notify,
 )
 
-from ..core._compiled import blocks, compiled, inlined, thread_map
+from ..core._compiled import compiled, inlined
+from ..core._threads import blocks, thread_map
 
 # %% ../../nbs/points/sobol.ipynb #1063e44f
 _Words: TypeAlias = NDArray[np.uint64]

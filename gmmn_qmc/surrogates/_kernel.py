@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..core._checks import Array
-from ..core._compiled import blocks
+from ..core._threads import blocks
 from ._basis import KINDS, Basis, look_up
 
 # %% ../../nbs/surrogates/kernel.ipynb #5df936c5

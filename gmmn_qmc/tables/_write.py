@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ..core._checks import Array
-from ..core._compiled import blocks, thread_map
+from ..core._threads import blocks, thread_map
 
 # %% ../../nbs/tables/write.ipynb #50237ba8
 _FORMULA = re.compile(r"'*\s*[-=+@\uff0d\uff1d\uff0b\uff20]|'*[\t\r]")

@@ -26,9 +26,9 @@ from gmmn_qmc.core._checks import (
     notify,
 )
 
-from ..core._compiled import blocks
 from ..core._files import FilePath, check_writable
 from ..core._tasks import check_executor, run_tasks
+from ..core._threads import blocks
 from ..margins._kinds import Declared
 from ..margins._summary import notify_heavy_tails
 from ..networks._gates import Rule, fit_gates

@@ -27,7 +27,7 @@ from gmmn_qmc.core._checks import (
     notify,
 )
 
-from ..core._compiled import thread_map
+from ..core._threads import thread_map
 from ..margins._cells import Cells
 from ..margins._empirical import DataMargin, margin_of
 from ..margins._kinds import Declared, Nature, nature_of

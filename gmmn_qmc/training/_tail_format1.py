@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..core._checks import Array32
-from ..core._compiled import blocks
 from ..core._matrices import principal_axes, square_root
+from ..core._threads import blocks
 from ..networks._forward import Weights
 from ._loop import State
 from ._tail import TailRecipe

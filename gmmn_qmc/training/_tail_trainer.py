@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core._checks import Array, Array32
-from ..core._compiled import thread_map
+from ..core._threads import one_blas_thread, thread_map
 from ..losses._sliced import Target
 from ..losses._slices import Slices, choose_slices
 from ..networks._forward import Weights
 from ..networks._tail import TailNetwork
-from ._loop import Start, State, one_blas_thread
+from ._loop import Start, State
 from ._tail import ROUND, TailRecipe, sized
 from .descent._base_copula import BaseCopula
 from .descent._calibration import calibration_maps

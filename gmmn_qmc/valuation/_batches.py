@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..core._checks import Array, InputError, as_pandas, column_names
-from ..core._compiled import blocks
 from ..core._signals import ctrl_c_held_back
 from ..core._tasks import run_tasks
+from ..core._threads import blocks
 from ._loop import ValuationLoop
 from ._rounds import Round
 

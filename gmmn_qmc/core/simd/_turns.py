@@ -12,7 +12,8 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .._compiled import THREADS, inlined, thread_map
+from .._compiled import inlined
+from .._threads import THREADS, thread_map
 
 
 # %% ../../../nbs/core/simd/turns.ipynb #7f46d007

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...core._checks import InputError, as_count
-from ...core._compiled import THREADS
+from ...core._threads import THREADS
 from ._extras import optional
 
 # %% ../../../nbs/experiments/engine/cluster.ipynb #d9cff0fc

@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 
 from ...core._checks import InputError
-from ...core._compiled import THREADS
 from ...core._files import FilePath, atomic_writer
+from ...core._threads import THREADS
 from ...networks._model import Model, load
 from ._tasks import Scale, as_scale, matches
 

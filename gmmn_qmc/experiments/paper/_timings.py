@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ...core._checks import Array, Array32, as_generator
-from ...core._compiled import blocks
+from ...core._threads import blocks
 from ...networks._model import Model
 from ...networks._perceptron import Perceptron
 from ...training._paper import PaperRecipe

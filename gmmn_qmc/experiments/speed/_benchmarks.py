@@ -21,12 +21,11 @@ from gmmn_qmc.experiments.engine._measuring import (
 from ... import copulas
 from ...assessment._cramer_von_mises import cramer_von_mises_two_sample
 from ...core._checks import Array, as_generator
-from ...core._compiled import blocks
+from ...core._threads import blocks, one_blas_thread
 from ...losses._mmd import mmd_and_gradient
 from ...losses._pairs import PAPER_BANDWIDTHS
 from ...networks._model import Model
 from ...points._sobol import sobol
-from ...training._loop import one_blas_thread
 from ...training._paper import PaperRecipe
 from ..engine._extras import optional
 from ..engine._tasks import Scale, Task

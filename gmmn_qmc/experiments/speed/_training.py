@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from ...training._loop import one_blas_thread
+from ...core._threads import one_blas_thread
 from ...training._rows import Rows
 from ...training._tail import ROUND, TailRecipe
 from ...training._tail_trainer import TailTrainer

@@ -6,7 +6,7 @@
 import numpy as np
 
 from ...core._checks import Array
-from ...core._compiled import THREADS
+from ...core._threads import THREADS
 from ...sampler._base import Sampler
 from ..engine._extras import optional
 

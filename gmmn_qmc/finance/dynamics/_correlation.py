@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._checks import Array
-from ...core._compiled import compiled_reassociating, thread_map
+from ...core._compiled import compiled_reassociating
 from ...core._matrices import principal_axes
+from ...core._threads import thread_map
 
 # %% ../../../nbs/finance/dynamics/correlation.ipynb #8e6b1c5e
 _LEAST_VARIANCE = 1e-7  # an axis with less is rounding error: a repeated column, or too few rows

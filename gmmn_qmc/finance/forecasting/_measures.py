@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...core._checks import Array, InputError, as_count, draw_seeds
-from ...core._compiled import thread_map
+from ...core._threads import thread_map
 from ...estimation._estimate import Estimate, estimate
 from ...estimation._risk import contributions, var_and_es
 from ...sampler._base import Sampler, ValueSampler

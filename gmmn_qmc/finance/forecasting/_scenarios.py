@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from ...core._checks import Array, Seed, as_count, check_size
-from ...core._compiled import blocks, thread_map
+from ...core._threads import blocks, thread_map
 from ...margins._apply import Margins
 from ...margins._empirical import fit_margin
 from ...margins._inverse import distribution_function

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...core._checks import Array, InputError, as_matrix, listing, notify
-from ...core._compiled import thread_map
+from ...core._threads import thread_map
 from ..history._dates import LEAST_ROWS, as_table, in_date_order
 from ..history._stale import unchanged_for
 from ._likelihood import moments, simulate

@@ -28,7 +28,7 @@ from gmmn_qmc.sampler.conditioning._smc import (
 )
 
 from ...core._checks import Array, InputError, notify
-from ...core._compiled import blocks, thread_map
+from ...core._threads import blocks, thread_map
 from ...margins._apply import Margins
 from .._cube_map import CubeMap, cube_dim
 from ._event import Event

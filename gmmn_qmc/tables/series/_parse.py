@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...core._checks import Array, InputError, listing, notify
-from ...core._compiled import thread_map
+from ...core._threads import thread_map
 from ..cells._codes import Decoded, decoded, notify_codes
 from ..cells._dates import Times
 from ..cells._grid import Column

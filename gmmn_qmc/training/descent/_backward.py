@@ -17,13 +17,13 @@ from gmmn_qmc.networks._forward import (
 )
 
 from ...core._checks import Array32
-from ...core._compiled import kernel_part
+from ...core._compiled import compiled_in_place
 from ...core.simd._lanes import WIDTH, load, root_of_sum, store
 from ...core.simd._products import SET, add_inner, multiply
 
 
 # %% ../../../nbs/training/descent/backward.ipynb #76e1e062
-@kernel_part
+@compiled_in_place
 def _back_to_heads(work: Work, slope: Work) -> None:
     d = len(work.scores)
     for at in range(0, work.scores.shape[1], WIDTH):
@@ -47,7 +47,7 @@ def _back_to_heads(work: Work, slope: Work) -> None:
 
 
 # %% ../../../nbs/training/descent/backward.ipynb #7cd2731c
-@kernel_part
+@compiled_in_place
 def backward(
     weights: Weights,
     loadings: Array32,

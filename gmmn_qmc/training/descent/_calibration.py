@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from ...core._checks import Array, Array32, InputError
-from ...core._compiled import compiled_in_place, thread_map
+from ...core._compiled import compiled_in_place
+from ...core._threads import thread_map
 from ...networks._links import GRID, PER_UNIT, REACH
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...core._checks import Array, Array32
-from ...core._compiled import blocks, thread_map
+from ...core._threads import blocks, thread_map
 from ...networks._forward import KNOTS
 from ...networks._links import GRID, PER_UNIT, look_up
 from ._calibration import calibration_maps

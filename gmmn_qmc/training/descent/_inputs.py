@@ -6,7 +6,8 @@
 import numpy as np
 
 from ...core._checks import Array, Array32
-from ...core._compiled import blocks, compiled_in_place, thread_map
+from ...core._compiled import compiled_in_place
+from ...core._threads import blocks, thread_map
 from ...core.simd._lanes import WIDTH, load, store
 from ...networks._base import NO_BASE, Base, BaseArrays, apply_base, input_count
 from ...networks._forward import Weights, forward, work_rows

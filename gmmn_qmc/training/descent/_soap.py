@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._checks import Array, Array32
-from ...core._compiled import blocks, compiled_in_place
+from ...core._compiled import compiled_in_place
+from ...core._threads import blocks
 from ...core.simd._lanes import WIDTH, constant, load, padded, root_of_sum, store
 from ...core.simd._products import ADD, SET, add_inner, multiply
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._checks import Array, Array32
-from ...core._compiled import compiled_in_place, kernel_part
+from ...core._compiled import compiled_in_place
 from ...core.simd._lanes import WIDTH, load, store
 from ...core.simd._turns import Turns, claim, claim_next, take_turns
 from ...losses._sliced import Target, add_slopes, compare
@@ -64,13 +64,13 @@ class _Memory(NamedTuple):
 
 
 # %% ../../../nbs/training/descent/steps.ipynb #b183ffd4
-@kernel_part
+@compiled_in_place
 def _in_pool(problem: Problem, plan: Plan, step: int, block: int) -> int:
     half, within = divmod(block, problem.batch // 2 // problem.pool.shape[2])
     return int(plan.first_blocks[step, half] + within)
 
 
-@kernel_part
+@compiled_in_place
 def _out(
     problem: Problem, plan: Plan, weights: Weights, memory: _Memory, step: int, piece: int
 ) -> None:
@@ -85,7 +85,7 @@ def _out(
 
 
 # %% ../../../nbs/training/descent/steps.ipynb #ba6ee61a
-@kernel_part
+@compiled_in_place
 def _back(
     problem: Problem,
     plan: Plan,

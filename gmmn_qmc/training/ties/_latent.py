@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ...core._checks import Array, Array32
-from ...core._compiled import blocks
+from ...core._threads import blocks
 from ...margins._cells import Cells, Labels, mean_scores
 from ...points._sobol import sobol
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._checks import Array32, draw_seeds
-from ...core._compiled import blocks, thread_map
+from ...core._threads import blocks, thread_map
 from ...margins._cells import Cells, Labels, hidden_variance
 from ...sampler.importance._mixture import GaussianMixture
 from ._gibbs import draw_within

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ...core._checks import LOWEST, Array
-from ...core._compiled import blocks
+from ...core._threads import blocks
 from ...margins._apply import Margin
 from ...margins._cells import Cells
 from ...margins._inverse import distribution_function
