@@ -6,7 +6,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
-from functools import cached_property, partial, update_wrapper
+from functools import cache, cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numba
@@ -29,23 +29,35 @@ class _UnfinishedLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._codegen.set_env = lambda *_: None  # it has no machine code to hand its globals to
 
 
-class _HelperCompiler(Compiler):  # type: ignore[misc]
-    def define_pipelines(self) -> Any:
-        state = self.state
-        state.library = _UnfinishedLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
-        return super().define_pipelines()
+@cache
+def _compiler(*, helper: bool, disjoint: bool) -> type:
+    class Adapted(Compiler):  # type: ignore[misc]
+        def define_pipelines(self) -> Any:
+            state = self.state
+            state.flags.noalias = disjoint
+            if helper:
+                name = state.func_id.func_qualname
+                state.library = _UnfinishedLibrary(state.targetctx.codegen(), name)
+            return super().define_pipelines()
+
+    return Adapted
 
 
 # %% ../../nbs/core/compiled.ipynb #8ae7fa99
-_njit = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True)
-
-
 class Kernel:
     """A `function` that Python and other kernels can call, compiled with numba's `options`."""
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+    def __init__(
+        self, function: Callable[..., Any], disjoint: bool = False, **options: Any
+    ) -> None:
         update_wrapper(self, function)
-        self._function, self._options = function, options
+        self._function, self._disjoint = function, disjoint
+        self._options = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True} | options
+
+    def _dispatcher(self, *, helper: bool) -> Any:
+        compiler = _compiler(helper=helper, disjoint=self._disjoint)
+        options = {"pipeline_class": compiler, "no_cpython_wrapper": helper, **self._options}
+        return numba.njit(self._function, **options)
 
     @cached_property
     def cache(self) -> KernelCache | None:
@@ -56,14 +68,13 @@ class Kernel:
 
     @cached_property
     def _for_python(self) -> Any:
-        dispatcher = _njit(self._function, nogil=True, **self._options)
+        dispatcher = self._dispatcher(helper=False)
         dispatcher._cache = self.cache or dispatcher._cache
         return dispatcher
 
     @cached_property
     def _for_kernels(self) -> Any:
-        options = {"no_cpython_wrapper": True, "pipeline_class": _HelperCompiler, **self._options}
-        return _njit(self._function, **options)
+        return self._dispatcher(helper=True)
 
     @property
     def _numba_type_(self) -> Any:  # what numba asks of an object that a kernel names
@@ -94,6 +105,12 @@ def compiled_in_place(function: _F) -> _F:
     """Compile a function that creates no array. It keeps no counts of references to the arrays
     that it is given, which threads would otherwise queue to update."""
     return cast(_F, Kernel(function, _nrt=False))
+
+
+def compiled_disjoint(function: _F) -> _F:
+    """Like `compiled_in_place`, with the promise that no two of its arrays overlap. A loop that
+    reads a table at computed places and writes another array vectorizes only then."""
+    return cast(_F, Kernel(function, disjoint=True, _nrt=False))
 
 
 def inlined(function: _F) -> _F:

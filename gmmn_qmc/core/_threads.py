@@ -5,16 +5,17 @@
 # %% ../../nbs/core/threads.ipynb #ac282b15
 import math
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 # %% ../../nbs/core/threads.ipynb #17d64367
 _QUOTA_FILES = [["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]]
@@ -101,11 +102,17 @@ _LIMITS: list[Any] = []
 _LIMITING = threading.Lock()
 
 
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    """The search takes milliseconds, so it is repeated only when more `modules` are loaded."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Hold the matrix library to one thread."""
     with _LIMITING:
-        _LIMITS.append(threadpool_limits(1, "blas"))
+        _LIMITS.append(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
     try:
         yield
     finally:

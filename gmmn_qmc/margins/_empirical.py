@@ -9,8 +9,9 @@ from typing import TypeAlias
 import numpy as np
 
 from ..core._checks import Array, InputError
+from ..core._compiled import compiled_in_place
 from ._kinds import Nature, nature_of, tally
-from ._pareto import fit_pareto, pareto_excess
+from ._pareto import fit_pareto, pareto_excess, pareto_survival
 
 
 # %% ../../nbs/margins/empirical.ipynb #0d22c7e5
@@ -43,13 +44,30 @@ def _are_tails(tails: Array) -> bool:
     return bool(tails.shape == (2, 4) and sound.all())
 
 
-def _with_tails(x: Array, u: Array, tails: Array, step: float = 0.0) -> Array:
-    """The body's quantiles `x`, carried beyond its thresholds; by whole steps, if any."""
-    for sign, p, (mass, *law) in ((-1, u, tails[0]), (1, 1 - u, tails[1])):
-        beyond = np.flatnonzero(p < mass)
-        excess = pareto_excess(p[beyond] / mass, *law)
-        x[beyond] += sign * (np.minimum(step * np.ceil(excess / step), law[2]) if step else excess)
-    return x
+@compiled_in_place
+def _add_tails(x: Array, u: Array, tails: Array, step: float) -> None:
+    """Carry the body's quantiles `x` beyond its thresholds; by whole steps, if any."""
+    for side in range(2):
+        mass, scale, shape, room = tails[side, 0], tails[side, 1], tails[side, 2], tails[side, 3]
+        beyond = pareto_survival(room, scale, shape)
+        for i in range(len(u)):
+            if (p := 1 - u[i] if side else u[i]) < mass:
+                excess = pareto_excess(p / mass, scale, shape, beyond)
+                x[i] += (2 * side - 1) * min(
+                    step * np.ceil(excess / step) if step else excess, room
+                )
+
+
+# %% ../../nbs/margins/empirical.ipynb #02f52132
+@compiled_in_place
+def _continuous_quantiles(knots: Array, tails: Array, u: Array, x: Array) -> None:
+    lower, upper, last = tails[0, 0], tails[1, 0], len(knots) - 1
+    for i in range(len(u)):
+        share = (u[i] - lower) / (1 - lower - upper)
+        place = (min(share, 1.0) if share > 0 else 0.0) * last
+        left = int(place)
+        x[i] = knots[left] + (place - left) * (knots[min(left + 1, last)] - knots[left])
+    _add_tails(x, u, tails, 0.0)
 
 
 # %% ../../nbs/margins/empirical.ipynb #a33dc37f
@@ -66,12 +84,9 @@ class ContinuousMargin:
 
     def ppf(self, u: Array) -> Array:
         """The quantiles at `u`."""
-        knots, (lower, upper) = self.quantiles, self.tails[:, 0]
-        place = np.clip((u - lower) / (1 - lower - upper), 0, 1) * (len(knots) - 1)
-        left = place.astype(np.intp)
-        x = knots[left]
-        x += (place - left) * (knots.take(left + 1, mode="clip") - x)
-        return _with_tails(x, u, self.tails)
+        x = np.empty(np.shape(u))
+        _continuous_quantiles(self.quantiles, self.tails, np.ravel(u), x.ravel())
+        return x
 
 
 # %% ../../nbs/margins/empirical.ipynb #118bf617
@@ -89,7 +104,9 @@ class RoundedMargin(DiscreteMargin):
 
     def ppf(self, u: Array) -> Array:
         """The quantiles at `u`."""
-        return _with_tails(super().ppf(u), u, self.tails, self.step)
+        x = super().ppf(np.ravel(u))
+        _add_tails(x, np.ravel(u), self.tails, self.step)
+        return x.reshape(np.shape(u))
 
 
 # %% ../../nbs/margins/empirical.ipynb #5f6ecea2

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core._checks import MAX_DIM, Array, InputError, column_label
+from ..core._checks import HIGHEST, LOWEST, MAX_DIM, Array, InputError, column_label
 from ..core._files import FilePath
 from ..display._text import table_text
 from ..margins._empirical import ContinuousMargin, DataMargin, DiscreteMargin, RoundedMargin
@@ -24,6 +24,7 @@ from ._tail import TailNetwork
 # %% ../../nbs/networks/model.ipynb #739ab842
 Network: TypeAlias = Perceptron | TailNetwork
 _VERSION = 2
+_PIECE, _LEAST_PIECE = 10 * 2**13, 2048  # numbers, and rows: enough to hide the cost of the calls
 
 
 class Model(Sampler):
@@ -66,13 +67,16 @@ class Model(Sampler):
         self.input_dim, self.dim = network.shape
         self.names = None if names is None else tuple(names)
         self.settings, self.history, self.refits = settings, history, tuple(refits)
-        self._data_rows = settings.get("rows")
+        self._data_rows, self._piece = settings.get("rows"), max(_PIECE // self.dim, _LEAST_PIECE)
 
     def _transform(self, v: Array) -> Array:
         u = self._network(v)
         for gate in self._gates:
             gate.apply(u)
         return u
+
+    def _checked(self, u: Array) -> Array:
+        return np.clip(u, LOWEST, HIGHEST, out=u)  # a network cannot leave the cube
 
     def save(self, path: FilePath) -> None:
         """Write the model and its refits to one file, which `load` reads.

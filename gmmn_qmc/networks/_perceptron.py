@@ -10,28 +10,20 @@ import numpy as np
 from ..core._checks import Array, Array32, InputError
 from ..core._compiled import compiled
 from ..core._threads import blocks, thread_map
+from ..core.simd._lanes import set_columns
 from ._layers import ACTIVATIONS, ROWS, Packed, layer_buffers, pack, run_layers
-from ._links import normal_scores, probabilities, quantile_table, tail_table
+from ._links import normal_scores, probabilities, tail_table
 
 
 # %% ../../nbs/networks/perceptron.ipynb #77e76e12
 @compiled
-def _forward(
-    v: Array, packed: Packed, kind: int, normal: bool, quantiles: Array32, tails: Array, out: Array
-) -> None:
-    z = np.zeros((v.shape[1], ROWS), np.float32)
+def _forward(x: Array32, packed: Packed, kind: int, tails: Array, out: Array) -> None:
+    z = np.zeros((x.shape[1], ROWS), np.float32)
     work = layer_buffers(packed, 2)
-    for start in range(0, len(v), ROWS):
-        rows = v[start : start + ROWS]
-        if normal:
-            normal_scores(rows, quantiles, z)
-        else:
-            for i in range(len(rows)):
-                for k in range(v.shape[1]):
-                    z[k, i] = rows[i, k]
-        probabilities(
-            run_layers(packed, kind, z, work[0], work[1]), tails, out[start : start + ROWS]
-        )
+    for start in range(0, len(x), ROWS):
+        set_columns(z, x[start : start + ROWS])
+        y = run_layers(packed, kind, z, work[0], work[1])
+        probabilities(y, tails, out[start : start + ROWS])
 
 
 # %% ../../nbs/networks/perceptron.ipynb #9667d755
@@ -57,10 +49,13 @@ class Perceptron:
         return len(self.layers[0]) - 1, self.layers[-1].shape[1]
 
     def __call__(self, v: Array) -> Array:
-        v, out = np.require(v, requirements=["C", "W"]), np.empty((len(v), self.shape[1]))
-        options = pack(self.layers), ACTIVATIONS.index(self.activation), self.input == "normal"
-        tables = quantile_table(), tail_table("logistic")
-        thread_map(
-            lambda rows: _forward(v[rows], *options, *tables, out[rows]), blocks(len(v), 4096)
-        )
+        out = np.empty((len(v), self.shape[1]))
+        options = pack(self.layers), ACTIVATIONS.index(self.activation), tail_table("logistic")
+
+        def sample(rows: slice) -> None:
+            normal = self.input == "normal"
+            x = normal_scores(v[rows]) if normal else v[rows].astype(np.float32, order="C")
+            _forward(x, *options, out[rows])
+
+        thread_map(sample, blocks(len(v), 8192))
         return out

@@ -4,6 +4,7 @@
 
 # %% ../../nbs/networks/tail.ipynb #fd15d173
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,13 +13,13 @@ from gmmn_qmc.networks._links import (
     look_up,
     normal_scores,
     probabilities,
-    quantile_table,
     tail_table,
 )
 
 from ..core._checks import Array, Array32, InputError
-from ..core._compiled import compiled
+from ..core._compiled import compiled_in_place
 from ..core._threads import blocks, thread_map
+from ..core.simd._lanes import aligned_zeros, set_columns
 from ._base import NO_BASE, Base, BaseArrays, apply_base, input_count
 from ._forward import HEADS, KNOTS, Weights, forward, work_rows
 from ._layers import pack
@@ -27,20 +28,20 @@ from ._layers import pack
 _BLOCK = 64  # points at a time: their work stays in the first cache
 
 
-@compiled
+@compiled_in_place
 def _sample(
-    v: Array,
+    scores: Array32,
     base: BaseArrays,
     weights: Weights,
     loadings: Array32,
     maps: Array32,
-    tables: tuple[Array32, Array],
+    tails: Array,
     buffers: tuple[Array32, Array32],
     out: Array,
 ) -> None:
-    (quantiles, tails), (z, work) = tables, buffers
-    for start in range(0, len(v), _BLOCK):
-        normal_scores(v[start : start + _BLOCK], quantiles, z)
+    z, work = buffers
+    for start in range(0, len(out), _BLOCK):
+        set_columns(z, scores[start : start + _BLOCK])
         apply_base(base, z[:-1], work)
         forward(weights, loadings, z, work)
         for j in range(len(maps)):
@@ -82,16 +83,20 @@ class TailNetwork:
         """The numbers of inputs and of outputs."""
         return len(self.layers[0]) - 1, len(self.maps)
 
+    @cached_property
+    def _weights(self) -> Weights:
+        return Weights.of(self.linear, self.curve, self.layers)
+
     def __call__(self, v: Array) -> Array:
         (inputs, d), base = self.shape, self.base.arrays if self.base else NO_BASE
-        v, out = np.require(v, requirements=["C", "W"]), np.empty((len(v), d))
-        weights = Weights.of(self.linear, self.curve, self.layers)
-        parts = base, weights, self.loadings, self.maps, (quantile_table(), tail_table("normal"))
+        weights, out = self._weights, np.empty((len(v), d))
+        parts = base, weights, self.loadings, self.maps, tail_table("normal")
         heights = inputs + 1, work_rows(weights)
 
         def sample(rows: slice) -> None:
-            z, work = (np.ones((height, _BLOCK), np.float32) for height in heights)
-            _sample(v[rows], *parts, (z, work), out[rows])
+            z, work = (aligned_zeros(height, _BLOCK) for height in heights)
+            z[-1] = 1
+            _sample(normal_scores(v[rows]), *parts, (z, work), out[rows])
 
-        thread_map(sample, blocks(len(v), 4096))
+        thread_map(sample, blocks(len(v), 8192))
         return out

@@ -4,7 +4,7 @@
 
 # %% ../../nbs/points/sets.ipynb #70e75d05
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -73,11 +73,16 @@ def _engine_stream(kind: Any, n: int, d: int, generator: np.random.Generator) ->
 
 
 # %% ../../nbs/points/sets.ipynb #731180a2
+def sobol_points(points: Points, d: int, rng: Seed) -> Callable[[slice], Array] | None:
+    """For Sobol' points, a function that gives any stretch of them. Others come only in order."""
+    return sobol_sequence(d, _SOBOL[points], rng) if points in tuple(_SOBOL) else None
+
+
 def point_stream(points: Points, n: int, d: int, rng: Seed) -> Iterator[Array]:
     """`n` points strictly inside the `d`-dimensional cube, in consecutive blocks."""
     generator = as_generator(rng)
-    if points in tuple(_SOBOL):
-        return map(sobol_sequence(d, _SOBOL[points], generator), row_blocks(n, d))
+    if stretch := sobol_points(points, d, generator):
+        return map(stretch, row_blocks(n, d))
     if points == "pseudo":
         stream = (generator.random((rows.stop - rows.start, d)) for rows in row_blocks(n, d))
         return map(_off_the_faces, stream)

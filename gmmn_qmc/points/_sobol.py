@@ -6,9 +6,12 @@
 from collections.abc import Callable
 from functools import lru_cache
 from importlib.resources import files
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from gmmn_qmc.core._checks import (
@@ -22,7 +25,7 @@ from gmmn_qmc.core._checks import (
     notify,
 )
 
-from ..core._compiled import compiled, inlined
+from ..core._compiled import compiled_in_place, inlined
 from ..core._threads import blocks, thread_map
 
 # %% ../../nbs/points/sobol.ipynb #1063e44f
@@ -44,38 +47,44 @@ def _extend(polynomial: int, first: list[int]) -> list[int]:
 # %% ../../nbs/points/sobol.ipynb #b5bf1448
 @lru_cache(maxsize=32)
 def _direction_numbers(d: int) -> _Words:
-    """Row k holds the k-th direction number of each coordinate, as a 64-bit binary fraction."""
+    """Row j holds the direction numbers of coordinate j, as 64-bit binary fractions."""
     table = files("scipy") / "stats" / "_sobol_direction_numbers.npz"
     with table.open("rb") as file, np.load(file) as stored:
         rows = zip(stored["poly"][:d].tolist(), stored["vinit"][:d].tolist(), strict=True)
-    return np.array([_extend(*row) for row in rows], dtype=np.uint64).T.copy()
+    return np.array([_extend(*row) for row in rows], dtype=np.uint64)
+
+
+# %% ../../nbs/points/sobol.ipynb #efbbf634
+_RUN = 256
+
+
+@inlined
+def _plain(directions: _Words, number: int) -> np.uint64:
+    """One coordinate of the plain point with this `number`."""
+    x, code = np.uint64(0), number ^ number >> 1
+    while code:
+        x ^= directions[trailing_zeros(code)]
+        code &= code - 1
+    return x
 
 
 # %% ../../nbs/points/sobol.ipynb #1929fcc5
-@inlined
-def _swap_groups(x: np.uint64, mask: int, width: int) -> np.uint64:
-    pattern, shift = np.uint64(mask), np.uint64(width)
-    return (x >> shift) & pattern | (x & pattern) << shift
+def _emit_reverse(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.bitreverse(values[0])
 
 
-@inlined
-def _reverse(x: np.uint64) -> np.uint64:
-    x = _swap_groups(x, 0x5555555555555555, 1)
-    x = _swap_groups(x, 0x3333333333333333, 2)
-    x = _swap_groups(x, 0x0F0F0F0F0F0F0F0F, 4)
-    x = _swap_groups(x, 0x00FF00FF00FF00FF, 8)
-    x = _swap_groups(x, 0x0000FFFF0000FFFF, 16)
-    return _swap_groups(x, 0x00000000FFFFFFFF, 32)
+_reverse = intrinsic(lambda _, x: (types.uint64(types.uint64), _emit_reverse))
 
 
 # %% ../../nbs/points/sobol.ipynb #cfea8991
 @inlined
-def _scramble(reversed_digits: np.uint64, keys: _Words, j: int) -> np.uint64:
-    x, one = reversed_digits, np.uint64(1)
-    for k in (0, 2):
-        x = x * (keys[k, j] | one) + keys[k + 1, j]
-        x ^= x * x << one
-    return _reverse(x * (keys[4, j] | one) + keys[5, j])
+def _scramble(reversed_digits: np.uint64, key: tuple[np.uint64, ...]) -> np.uint64:
+    one = np.uint64(1)
+    x = reversed_digits * (key[0] | one) + key[1]
+    x ^= x * x << one
+    x = x * (key[2] | one) + key[3]
+    x ^= x * x << one
+    return np.uint64(_reverse(x * (key[4] | one) + key[5]))
 
 
 # %% ../../nbs/points/sobol.ipynb #3658be79
@@ -83,31 +92,26 @@ Randomization: TypeAlias = Literal["owen", "digital-shift", "random-shift"] | No
 _KINDS = ("owen", "digital-shift", "random-shift", None)
 
 
-@compiled
-def _fill(out: Array, first: int, directions: _Words, keys: _Words, kind: int) -> None:
-    n, d = out.shape
-    steps = directions.copy()
-    state = np.zeros(d, np.uint64)
-    for k in range(_DIGITS):
-        for j in range(d):
-            steps[k, j] = _reverse(steps[k, j]) if kind == 0 else steps[k, j]
-            if (first ^ first >> 1) >> k & 1:
-                state[j] ^= steps[k, j]
-    middle = 0.0 if kind == 3 else 0.5
-    for i in range(n):
-        k = 0  # the digit in which the next Gray code differs
-        while (first + i) >> k & 1 and k < _DIGITS - 1:
-            k += 1
-        for j in range(d):
-            x = state[j]
-            state[j] = x ^ steps[k, j]
-            if kind == 0:
-                x = _scramble(x, keys, j)
-            elif kind == 1:
-                x ^= keys[0, j]
-            elif kind == 2:
-                x += keys[0, j]
-            out[i, j] = (np.int64(x >> np.uint64(12)) + middle) * 2.0**-52
+@compiled_in_place
+def _fill(out: Array, first: int, directions: _Words, keys: _Words, kind: int, work: Any) -> None:
+    middle, (offsets, run) = 0.0 if kind == 3 else 0.5, work
+    for j in range(out.shape[1]):
+        key = keys[0, j], keys[1, j], keys[2, j], keys[3, j], keys[4, j], keys[5, j]
+        for i in range(_RUN):
+            offsets[i] = _plain(directions[j], i)
+        for start in range(-(first % _RUN), len(out), _RUN):
+            word = _plain(directions[j], first + start)
+            for i in range(_RUN):
+                x = word ^ offsets[i]
+                if kind == 0:
+                    x = _scramble(_reverse(x), key)
+                elif kind == 1:
+                    x ^= key[0]
+                elif kind == 2:
+                    x += key[0]
+                run[i] = (np.int64(x >> np.uint64(12)) + middle) * 2.0**-52
+            for i in range(max(start, 0), min(start + _RUN, len(out))):
+                out[np.uint64(i), j] = run[np.uint64(i - start)]
 
 
 # %% ../../nbs/points/sobol.ipynb #b2aa99bc
@@ -116,15 +120,17 @@ def sobol_sequence(d: int, randomize: Randomization, rng: Seed) -> Callable[[sli
     if randomize not in _KINDS:
         raise InputError(f"randomize must be one of {_KINDS}, not {randomize!r}.")
     directions = _direction_numbers(as_count(d, "d", most=_MAX_COORDINATES))
-    d, kind = directions.shape[1], _KINDS.index(randomize)
+    d, kind = len(directions), _KINDS.index(randomize)
     keys = as_generator(rng).integers(2**64, size=(d, 6), dtype=np.uint64).T.copy()
 
     def stretch(rows: slice) -> Array:
         out = np.empty((rows.stop - rows.start, d))
-        thread_map(
-            lambda part: _fill(out[part], rows.start + part.start, directions, keys, kind),
-            blocks(len(out), 8192),
-        )
+
+        def fill(part: slice) -> None:
+            work = np.empty(_RUN, np.uint64), np.empty(_RUN)
+            _fill(out[part], rows.start + part.start, directions, keys, kind, work)
+
+        thread_map(fill, blocks(len(out), 8192))
         return out
 
     return stretch

@@ -19,9 +19,10 @@ from gmmn_qmc.core._checks import (
     inside,
 )
 
+from ..core._threads import blocks, one_blas_thread, thread_map
 from ..margins import _ranks
 from ..margins._apply import Margins, apply_margins, as_margins
-from ..points._sets import Points, point_stream, row_blocks
+from ..points._sets import Points, point_stream, row_blocks, sobol_points
 
 # %% ../../nbs/sampler/cube_map.ipynb #a368d73c
 _ROUNDING = 1e-6  # by which a map in single precision may overshoot a face of the cube
@@ -34,6 +35,7 @@ class CubeMap:
     input_dim: int | None
     names: tuple[str, ...] | None = None
     _thread_safe = True
+    _piece: int | None = None  # rows that one thread draws, from the points to the values
     _margins: Margins = None  # the scale of what was fitted
     _data_rows: int | None = None  # how many rows it was learned from
     _uniform = True  # whether `_transform` has uniform margins, as a copula has
@@ -144,6 +146,15 @@ def draw(
         u = _ranks.pseudo_observations(draw(sampler, n, points=points, margins="uniform", rng=rng))
         return sampler._scaled(u, margins)
     x, done = np.empty((n, sampler.dim)), 0
+    if sampler._piece and (stretch := sobol_points(points, cube_dim(sampler), rng)):
+        scale = sampler._resolved(margins)
+
+        def fill(rows: slice) -> None:
+            x[rows] = sampler._values(stretch(rows), scale)
+
+        with one_blas_thread():
+            thread_map(fill, blocks(n, sampler._piece))
+        return x
     for block in stream(sampler, n, points=points, margins=margins, rng=rng):
         x[done : done + len(block)] = block
         done += len(block)

@@ -4,6 +4,8 @@
 
 # %% ../../../nbs/core/simd/products.ipynb #29e75fba
 import numpy as np
+from numba import config
+from numba.core.codegen import get_host_cpu_features
 
 from .._checks import Array32
 from .._compiled import compiled_in_place
@@ -11,6 +13,8 @@ from ._lanes import WIDTH, broadcast, constant, load, store, total
 
 # %% ../../../nbs/core/simd/products.ipynb #e02ae055
 SET, ADD = np.False_, np.True_  # Python's own True and False would each be compiled apart
+# Eight sums keep the multipliers busy, but fit only in registers that hold sixteen numbers each.
+_SECOND = WIDTH if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 0
 
 
 @compiled_in_place
@@ -19,20 +23,27 @@ def multiply(weights: Array32, x: Array32, out: Array32, add: np.bool_) -> None:
     last = len(out) - 1
     for i in range(0, len(out), 4):
         j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        for at in range(0, x.shape[1], WIDTH):
-            a = b = c = d = constant(0.0)
+        for at in range(0, x.shape[1], WIDTH + _SECOND):
+            to = min(at + _SECOND, x.shape[1] - WIDTH) if _SECOND else at
+            a = b = c = d = e = f = g = h = constant(0.0)
             if add:
                 a, b, c, d = load(out, i, at), load(out, j, at), load(out, k, at), load(out, m, at)
+                e, f, g, h = load(out, i, to), load(out, j, to), load(out, k, to), load(out, m, to)
             for row in range(len(x)):
-                value = load(x, row, at)
-                a = a + value * broadcast(weights, row, i)
-                b = b + value * broadcast(weights, row, j)
-                c = c + value * broadcast(weights, row, k)
-                d = d + value * broadcast(weights, row, m)
+                left, right = load(x, row, at), load(x, row, to)
+                p, q = broadcast(weights, row, i), broadcast(weights, row, j)
+                r, s = broadcast(weights, row, k), broadcast(weights, row, m)
+                a, b, c, d = a + left * p, b + left * q, c + left * r, d + left * s
+                e, f, g, h = e + right * p, f + right * q, g + right * r, h + right * s
             store(out, i, at, a)
             store(out, j, at, b)
             store(out, k, at, c)
             store(out, m, at, d)
+            if _SECOND:
+                store(out, i, to, e)
+                store(out, j, to, f)
+                store(out, k, to, g)
+                store(out, m, to, h)
 
 
 # %% ../../../nbs/core/simd/products.ipynb #cc8ab846

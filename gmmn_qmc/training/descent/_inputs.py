@@ -8,10 +8,10 @@ import numpy as np
 from ...core._checks import Array, Array32
 from ...core._compiled import compiled_in_place
 from ...core._threads import blocks, thread_map
-from ...core.simd._lanes import WIDTH, load, store
+from ...core.simd._lanes import WIDTH, aligned_zeros, load, store
 from ...networks._base import NO_BASE, Base, BaseArrays, apply_base, input_count
 from ...networks._forward import Weights, forward, work_rows
-from ...networks._links import look_up, normal_scores, quantile_table
+from ...networks._links import look_up, normal_scores
 from ...points._sobol import sobol_sequence
 from ...sampler.importance._scaling import scaling_log_weights
 from ._start import minor_shares
@@ -56,12 +56,12 @@ def input_pool(
     """A pool of `shape` (blocks, width), with the quantile penalty's two `tables` looked up."""
     (count, width), inputs = shape, len(widths)
     sequence, arrays = sobol_sequence(inputs, "owen", seed), base.arrays if base else NO_BASE
-    pool = np.empty((count, inputs + 4, width), np.float32)
+    pool = aligned_zeros(count, inputs + 4, width)
 
     def fill(part: slice) -> None:
         v = sequence(slice(part.start * width, part.stop * width))
         z = np.ones((inputs + 4, len(v)), np.float32)
-        normal_scores(v, quantile_table(), z)
+        z[:inputs] = normal_scores(v).T
         z[MASS] = np.exp(scaling_log_weights(z[:inputs], widths))
         z[:inputs] *= widths[:, None]
         z[TARGET] = z[EMPHASIS] = z[0]

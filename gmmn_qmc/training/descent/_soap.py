@@ -7,10 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmmn_qmc.core.simd._lanes import (
+    WIDTH,
+    aligned_zeros,
+    constant,
+    load,
+    padded,
+    root_of_sum,
+    store,
+)
+
 from ...core._checks import Array, Array32
 from ...core._compiled import compiled_in_place
 from ...core._threads import blocks
-from ...core.simd._lanes import WIDTH, constant, load, padded, root_of_sum, store
 from ...core.simd._products import ADD, SET, add_inner, multiply
 
 # %% ../../../nbs/training/descent/soap.ipynb #25861731
@@ -37,7 +46,7 @@ class Soap(NamedTuple):
 
     def new_gradients(self, pieces: int) -> Array32:
         """Zeros, for a gradient that comes in so many `pieces`: at least two."""
-        return np.zeros((pieces, *self.mean.shape), np.float32)
+        return aligned_zeros(pieces, *self.mean.shape)
 
 
 # %% ../../../nbs/training/descent/soap.ipynb #beefd057
