@@ -195,6 +195,7 @@ parts:
                   - file: nbs/training/descent/gauss_newton
                   - file: nbs/training/descent/base_copula
               - file: nbs/training/tail_trainer
+              - file: nbs/training/precompile
               - file: nbs/training/tail_format1
               - file: nbs/training/fit
       - file: nbs/source/answers

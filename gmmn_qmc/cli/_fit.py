@@ -103,23 +103,25 @@ def fit(
     """Train a network on a table and save it as a model."""
     from gmmn_qmc.core._checks import listing
     from gmmn_qmc.training import _fit
+    from gmmn_qmc.training._precompile import compiling_ahead
 
     settings, limits = _recipe(recipe, steps, epochs), dict(map(_bound, _items(bounds)))
     check_output(output, *data)
     check_output(checkpoint, *data, output)
-    table = read(data)
-    _notify_dates(table)
-    model = _fit.fit(
-        table,
-        recipe=settings,
-        refits=refits,
-        rng=seed,
-        progress=not quiet,
-        checkpoint=checkpoint,
-        discrete=_items(discrete),
-        continuous=_items(continuous),
-        bounds=limits,
-    )
+    with compiling_ahead():
+        table = read(data)
+        _notify_dates(table)
+        model = _fit.fit(
+            table,
+            recipe=settings,
+            refits=refits,
+            rng=seed,
+            progress=not quiet,
+            checkpoint=checkpoint,
+            discrete=_items(discrete),
+            continuous=_items(continuous),
+            bounds=limits,
+        )
     model.save(output)
     print(f"Fitted {len(table):,} rows of {listing(table.columns)}. The model is in {output}")
     if not quiet:

@@ -4,6 +4,7 @@
 
 # %% ../../nbs/core/kernel_cache.ipynb #cacae3e0
 import hashlib
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -27,6 +28,9 @@ def sources_digest() -> str:
 
 
 # %% ../../nbs/core/kernel_cache.ipynb #2d0d29e6
+_NAP = 0.02  # seconds
+
+
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """The entries of one function. Raises a RuntimeError if there is no folder to write to."""
 
@@ -36,13 +40,16 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._base = f"{self._impl.filename_base}.{sources_digest()}"
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = IndexDataCacheFile(self.cache_path, self._base, stamp)
+        self.is_coming: Callable[[], bool] = bool  # whether another process is at work on it
 
     @property
     def empty(self) -> bool:
         """Whether the function has not been compiled from these sources."""
-        return not Path(self.cache_path, f"{self._base}.nbi").exists()
+        return not Path(self.cache_path, f"{self._base}.1.nbc").exists()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        while self.is_coming() and self.empty:
+            time.sleep(_NAP)
         with suppress(Exception):  # unpickling a damaged file can raise anything
             rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)

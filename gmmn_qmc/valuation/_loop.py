@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core._checks import Array, Indices, InputError, Seed, as_count, draw_seeds, notify
 from ..core._files import FilePath, check_writable
+from ..core._threads import one_blas_thread
 from ..estimation._estimate import as_tolerance
 from ..estimation._risk import as_level
 from ..margins._apply import Margins
@@ -156,6 +157,7 @@ class ValuationLoop:
             self._tolerance is not None and _width(self._answer()[0]) <= self._tolerance
         )
 
+    @one_blas_thread()
     def open_round(self) -> Round | None:
         """The round that waits for losses, begun now if need be. None when the loop is over."""
         if not self.rounds or not len(self.rounds[-1].pending):
@@ -186,6 +188,7 @@ class ValuationLoop:
             contents = {"signature": self._signature, "labels": self.labels, "rounds": rounds}
             write_archive(self._path, _KIND, _VERSION, settings | contents)
 
+    @one_blas_thread()
     def result(self) -> TailRisk:
         """The answer, with names and any notices that are due."""
         found, failure = self._answer()

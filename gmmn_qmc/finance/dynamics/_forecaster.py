@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...core._checks import Array, InputError, Seed, as_generator
+from ...core._threads import one_blas_thread
 from ...estimation._risk import var_and_es
 from ...margins._empirical import fit_margin
 from ...sampler._base import Sampler
@@ -163,6 +164,7 @@ def _ranges(shocks: pd.DataFrame) -> dict[str, tuple[float, float]]:
 
 
 # %% ../../../nbs/finance/dynamics/forecaster.ipynb #bd77b904
+@one_blas_thread()
 def fit_forecaster(
     returns: pd.DataFrame,
     *,

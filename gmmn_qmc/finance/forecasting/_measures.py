@@ -44,10 +44,12 @@ def _measures(scenarios: Array, *, weights: Array, level: float) -> Array:
     """VaR, ES, a plain scenario's variance, the contributions, and each position's own ES."""
     returns, given = np.hsplit(scenarios, [len(weights)])
     p = given[:, 0] / given.sum() if given.size else None
-    losses = -weights * returns
+    losses = np.multiply(
+        -weights, returns, order="F"
+    )  # each is then summed and sorted in one sweep
     var, es = var_and_es(total := losses.sum(axis=1), level, p)
     variance = np.average((np.maximum(total - var, 0) / (1 - level) + var - es) ** 2, weights=p)
-    alone = thread_map(lambda column: var_and_es(column.copy(), level, p)[1], losses.T)
+    alone = thread_map(lambda column: var_and_es(column, level, p)[1], losses.T)
     return np.hstack([var, es, variance, contributions(losses, level, p), alone])
 
 
