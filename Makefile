@@ -34,7 +34,7 @@ wheel: .venv/development
 
 pins: .venv/uv
 	$(BIN)/python -m uv pip compile --quiet --universal --python-version 3.11.5 --extra dev \
-		--no-header --no-annotate --output-file constraints.txt pyproject.toml
+		--override tools/pin_overrides.txt --no-header --no-annotate --output-file constraints.txt pyproject.toml
 
 .venv/uv:
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -69,7 +69,9 @@ parts:
               - file: nbs/core/checks
               - file: nbs/core/matrices
               - file: nbs/core/files
+              - file: nbs/core/locks
               - file: nbs/core/signals
+              - file: nbs/core/processes
               - file: nbs/core/threads
               - file: nbs/core/kernel_cache
               - file: nbs/core/compiled
@@ -222,6 +224,7 @@ parts:
               - file: nbs/valuation/diagnostics
               - file: nbs/valuation/result
               - file: nbs/valuation/answer
+              - file: nbs/valuation/checkpoint
               - file: nbs/valuation/loop
               - file: nbs/valuation/batches
               - file: nbs/valuation/tail_risk
@@ -303,6 +306,7 @@ parts:
                   - file: nbs/tables/cells/dates
               - file: nbs/tables/formats/index
                 sections:
+                  - file: nbs/tables/formats/member_names
                   - file: nbs/tables/formats/source
                   - file: nbs/tables/formats/encodings
                   - file: nbs/tables/formats/delimited
@@ -389,6 +393,7 @@ parts:
             sections:
               - file: nbs/cli/console
               - file: nbs/cli/options
+              - file: nbs/cli/record
               - file: nbs/cli/fit
               - file: nbs/cli/sample
               - file: nbs/cli/check
@@ -399,6 +404,13 @@ parts:
               - file: nbs/cli/backtest
               - file: nbs/cli/value
               - file: nbs/cli/app
-              - file: nbs/cli/losses
-              - file: nbs/cli/rounds
+              - file: nbs/cli/valuing/index
+                sections:
+                  - file: nbs/cli/valuing/sheet
+                  - file: nbs/cli/valuing/loss_columns
+                  - file: nbs/cli/valuing/losses
+                  - file: nbs/cli/valuing/output
+                  - file: nbs/cli/valuing/pricer
+                  - file: nbs/cli/valuing/request
+                  - file: nbs/cli/valuing/rounds
       - file: CONTRIBUTING

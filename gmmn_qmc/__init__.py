@@ -111,6 +111,13 @@ _HOMES: dict[str, str] = {
 
 
 # %% ../nbs/index.ipynb #b80e5abc
+def _refusing(error: Exception) -> object:
+    def refuse(*_: object, **__: object) -> None:
+        raise error
+
+    return type("Unavailable", (), {"__init__": refuse, "__doc__": str(error)})
+
+
 def __getattr__(name: str) -> object:
     if name == "__version__":
         return _import_module("importlib.metadata").version("gmmn-qmc")
@@ -118,7 +125,10 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module 'gmmn_qmc' has no attribute {name!r}")
     if _HOMES[name] == "gmmn_qmc":
         return _import_module(f"gmmn_qmc.{name}")
-    return getattr(_import_module(_HOMES[name]), name)
+    try:
+        return getattr(_import_module(_HOMES[name]), name)
+    except _import_module("gmmn_qmc.core._checks").Unavailable as error:
+        return _refusing(error)  # only its use fails, and not `from gmmn_qmc import *`
 
 
 def __dir__() -> list[str]:

@@ -238,3 +238,18 @@ def test_the_command_prints_a_verdict_and_writes_a_report(command, tmp_path):
 def test_the_command_explains_a_mistake(command, line, message):
     status, out, err = command(line)
     assert (status, out) == (2, "") and message in err
+
+
+def test_the_traffic_light_is_labelled_with_its_own_window(prices, tmp_path):
+    short = run(prices, start=prices.dropna().index[-100])
+    short.to_html(tmp_path / "page.html")
+    page = " ".join((tmp_path / "page.html").read_text("utf-8").split())
+    assert len(short.forecasts) == 100 and "light, last 100" in str(short)
+    assert "last 250" not in str(short) and "worst" not in str(short)
+    assert "amber from 3 exceedances at 99% in 100 days, and red from 6" in page
+
+
+@pytest.mark.parametrize("function", [gq.finance.backtest, gq.finance.portfolio_risk])
+def test_too_many_series_are_refused_before_their_prices_are_looked_at(function):
+    with pytest.raises(gq.InputError, match=r"1,001 series.*at most 1,000"):
+        function(pd.DataFrame(np.ones((3, 1001))))

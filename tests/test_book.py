@@ -37,7 +37,8 @@ def test_every_notebook_is_in_the_book_and_starts_with_the_same_set_up_cell():
     notebooks = [ROOT / page for page in book.pages() if page.suffix == ".ipynb"]
     first, with_stocks = sorted({book.with_address(p, ADDRESS).cells[0].source for p in notebooks})
     assert with_stocks == f"{first}\n{book.STAND_INS}" and "--no-deps" in book.STAND_INS
-    assert f'REPOSITORY = "{ADDRESS}"' in first and "git+{REPOSITORY}" in first
+    assert f'REPOSITORY = "{ADDRESS}"' in first and "skfolio==" in with_stocks
+    assert re.search(r'git\+\{REPOSITORY\}@[0-9a-f]{40}"', first)
 
 
 def test_colab_is_given_no_library_that_would_replace_its_own():

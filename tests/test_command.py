@@ -236,5 +236,10 @@ def test_a_full_disk_is_one_line_and_leaves_the_old_file(model, tmp_path, redire
         result = subprocess.run(
             command(*arguments, before=limit), stdout=stdout, stderr=subprocess.PIPE
         )
-    assert (result.returncode, result.stderr) == (1, b"Error: File too large.\n")
+    name = "standard output" if redirected else output
+    remedy = "Write less, or to a disk that takes larger files."
+    assert (result.returncode, result.stderr.decode()) == (
+        1,
+        f"Error: File too large ({name}). {remedy}\n",
+    )
     assert len(list(tmp_path.iterdir())) == 2 and output.read_text() == "old"

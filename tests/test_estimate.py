@@ -172,3 +172,32 @@ def test_n_doubles_until_the_tolerance_is_met_and_no_further():
 def test_a_tolerance_out_of_reach_is_reported(statistic, message):
     with pytest.warns(gq.Notice, match=message):
         assert gq.estimate(Power(), statistic, n=16, tolerance=1e-9, max_n=64, rng=0).n == 64
+
+
+def test_an_event_that_no_scenario_hit_gets_an_upper_bound():
+    def shares(u):
+        return [(u[:, 0] < 1e-9).mean(), (u[:, 0] > 1e-9).mean(), u.mean()]
+
+    run = partial(gq.estimate, gq.copulas.Clayton(2.0), n=256, replicates=4, rng=0)
+    with pytest.warns(gq.Notice, match="none of 1,024 scenarios"):
+        never, each = run(lambda u: shares(u)[0]), run(shares)
+    bound = 1 - 0.05 ** (1 / 1024)  # Clopper and Pearson's
+    assert never.value == 0 < never.stderr and never.interval == pytest.approx((0, bound), rel=0.01)
+    assert_allclose(np.transpose(each.interval)[:2], [[0, bound], [1 - bound, 1]], rtol=0.01)
+    assert np.transpose(each.interval)[2] == pytest.approx(run(np.mean).interval)
+
+
+def test_refits_are_announced_and_valued_once(capsys):
+    sampler, sizes, said = Power(2), [], []
+    sampler.refits = (Power(1.9), Power(2.1), Power(2.2))
+
+    def mean(u):
+        sizes.append(len(u))
+        said.append(capsys.readouterr().err)
+        return u.mean()
+
+    found = gq.estimate(sampler, mean, n=16, replicates=4, tolerance=1e-3, rng=0)
+    assert "at least 7 times, for 4 replicates and 3 refits" in said[0] and found.n > 16
+    assert sizes.count(16) == 4 and sizes.count(found.n) == 7
+    direct = gq.estimate(sampler, np.mean, n=found.n, replicates=4, rng=0, progress=False)
+    assert direct.interval == found.interval and not capsys.readouterr().err

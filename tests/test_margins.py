@@ -184,3 +184,13 @@ def test_a_column_that_is_not_named_keeps_its_margin():
 def test_a_wrong_margin_is_refused(margins, message):
     with pytest.raises(gq.InputError, match=message):
         Lines().sample(8, margins=margins)
+
+
+def test_a_distribution_with_vector_parameters_is_one_margin_per_column():
+    copula, loc, scale = gq.copulas.Normal(0.5, dim=4), [0.0, 10, 20, 30], [1.0, 2, 3, 4]
+    expected = copula.sample(4, margins=[*map(stats.norm, loc, scale)], rng=0)  # as many rows
+    for laws in (stats.norm(loc, scale=scale), stats.Normal(mu=loc, sigma=scale)):
+        np.testing.assert_allclose(copula.sample(4, margins=laws, rng=0), expected)
+    for wrong in (stats.norm(loc[:2]), [stats.norm(loc)] * 4, stats.norm(np.c_[loc])):
+        with pytest.raises(gq.InputError, match="parameters of the shape"):
+            copula.sample(4, margins=wrong, rng=0)

@@ -2,11 +2,14 @@
 
 import gzip
 import io
+import re
 import warnings
 import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 import gmmn_qmc as gq
@@ -379,3 +382,51 @@ def test_the_size_limit_holds_after_unpacking(tmp_path, monkeypatch):
     (path := tmp_path / "large.csv").write_text(csv(zeros))
     with pytest.raises(gq.InputError, match="the most that is read"):
         gq.read_table(path)
+
+
+def test_a_strict_open_xml_workbook_is_read():
+    PRICES.to_excel(usual := io.BytesIO())
+    spaces = r"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006"
+    with zipfile.ZipFile(usual) as old, zipfile.ZipFile(strict := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(spaces, r"purl.oclc.org/ooxml/\1", old.read(name).decode()))
+    pd.testing.assert_frame_equal(read(strict.getvalue()), read(CLEAN))
+
+
+@pytest.mark.parametrize("zone", ["US/Eastern", "Asia/Tokyo", "-03:30", "dateutil/Europe/London"])
+@pytest.mark.parametrize("hours", [0, 16])
+def test_parquet_times_with_a_zone_read_as_in_a_csv_file(zone, hours):
+    zoned = PRICES.set_axis((DAYS + pd.Timedelta(hours=hours)).tz_localize(zone))
+    table = pa.table(
+        {"Date": pa.array(zoned.index.tz_convert("UTC")).cast(pa.timestamp("ns", zone))}
+    )
+    for name in PRICES:
+        table = table.append_column(name, pa.array(PRICES[name]))
+    pyarrow.parquet.write_table(table, file := io.BytesIO())
+    pd.testing.assert_frame_equal(read(file.getvalue()), read(zoned.to_csv()))
+
+
+@pytest.mark.parametrize(
+    ("names", "saved_in", "encoding"),
+    [
+        (["Société", "茅台"], "utf-8", None),
+        (["Société", "Ørsted"], "cp850", None),
+        (["Société", "Ørsted"], "cp1252", None),
+        (["Лукойл", "Газпром"], "cp866", "cp1251"),
+        (["茅台", "平安"], "gbk", "gbk"),
+        (["ソニー", "任天堂"], "shift_jis", "shift_jis"),
+    ],
+)
+def test_series_are_named_after_members_whose_names_are_not_marked_as_utf8(
+    names, saved_in, encoding
+):
+    raw = [name.encode(saved_in) for name in names]
+    stand_ins = [letter * len(name) for letter, name in zip([b"Q", b"Z"], raw, strict=True)]
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name in stand_ins:
+            archive.writestr(f"{name.decode()}.csv", PRICES["LOW"].rename("Close").to_csv())
+    data = file.getvalue().replace(stand_ins[0], raw[0]).replace(stand_ins[1], raw[1])
+    with warnings.catch_warnings(record=True, action="always") as notices:
+        assert sorted(read(data, encoding=encoding, prices=True)) == sorted(names)
+    doubted = any("how its names are encoded" in str(notice.message) for notice in notices)
+    assert doubted == (saved_in != "utf-8" and not encoding)

@@ -1,7 +1,13 @@
 """`tail_risk` against closed forms, on awkward sources and losses, and across failures."""
 
+import ast
+import os
+import re
 import shutil
+import signal
+import tempfile
 import threading
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -11,6 +17,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import gmmn_qmc as gq
 from gmmn_qmc.experiments.testbed._books import BASIC, HARDER, books
@@ -194,12 +201,44 @@ def test_an_executor_changes_nothing(kind):
         assert risk(executor=executor).es == risk().es
 
 
-def test_dask_runs_the_batches():
+@pytest.fixture(scope="module")
+def dask():
     distributed = pytest.importorskip("distributed")
     options = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.Client(processes=False, n_workers=1, **options) as client:
-        assert risk(loss=lambda x: x.sum(axis=1), executor=client.get_executor()).es == risk().es
+    with distributed.Client(
+        processes=False, n_workers=1, threads_per_worker=2, **options
+    ) as client:
+        yield client.get_executor()
+
+
+def test_dask_runs_the_batches(dask):
+    assert risk(loss=lambda x: x.sum(axis=1), executor=dask).es == risk().es
+
+
+@pytest.mark.parametrize("error", [RuntimeError, KeyboardInterrupt])
+def test_batches_that_dask_has_started_are_kept_and_no_others_start(dask, tmp_path, error):
+    def loss(x):
+        try:
+            (tmp_path / "first").touch(exist_ok=False)
+        except FileExistsError:
+            (tmp_path / f"paid {x[0, 0]}").touch()
+            time.sleep(1)
+            return x.sum(axis=1)
+        while not list(tmp_path.glob("paid*")):
+            time.sleep(0.01)
+        if error is KeyboardInterrupt:
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(0.5)
+        raise RuntimeError
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(error):
+        risk(loss=loss, executor=dask, checkpoint=tmp_path / "state", batch_size=1)
+    signal.signal(signal.SIGINT, previous)
+    started = len(list(tmp_path.glob("paid*")))
+    assert risk(loss=(rest := Counted()), checkpoint=tmp_path / "state").es == risk().es
+    assert 0 < started < 7 and len(rest.seen) == 64 - started
 
 
 @pytest.mark.parametrize(("error", "threads"), [(KeyboardInterrupt, 0), (RuntimeError, 3)])
@@ -237,6 +276,7 @@ def test_a_checkpoint_is_not_taken_for_another(tmp_path):
         ({"source": 2 * ROWS}, "another source"),
         ({"level": 0.9}, "level 0.99"),
         ({"budget": 70}, "only to 96 or more"),
+        ({"rng": 1}, "seed 0, not 1"),
     ]:
         with pytest.raises(gq.InputError, match=message):
             risk(checkpoint=path, **change)
@@ -258,6 +298,89 @@ def test_a_nan_shows_its_scenario_and_the_rest_are_kept(tmp_path):
     assert len(loss.seen) == 64 - 7
 
 
+@pytest.mark.parametrize("checkpoint", [None, "paid"])
+def test_after_a_nan_the_round_goes_on_and_only_that_scenario_is_valued_again(
+    tmp_path, monkeypatch, checkpoint
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    counted, bad = Counted(), tuple(risk().scenarios[21])
+
+    def loss(x):
+        return np.where([tuple(row) == bad for row in x], np.nan, counted(x))
+
+    with pytest.raises(
+        gq.InputError, match=r"in 1 of 44 .* 63 valuations so far are kept"
+    ) as error:
+        risk(loss=loss, checkpoint=checkpoint and tmp_path / checkpoint, batch_size=2)
+    path = checkpoint or ast.literal_eval(re.search("checkpoint=('.*')", str(error.value))[1])
+    assert risk(loss=counted, checkpoint=tmp_path / path).es == risk().es
+    assert counted.seen[64:] == [bad]
+
+
+def test_a_loss_that_always_fails_is_not_paid_for_a_whole_round():
+    counted = Counted()
+    with pytest.raises(gq.InputError, match="NaN"):
+        risk(loss=lambda x: counted(x) * np.nan, budget=1024, batch_size=1)
+    assert counted.calls < 16
+
+
+def test_a_checkpoint_serves_one_run_at_a_time(tmp_path):
+    def loss(x):
+        with pytest.raises(gq.InputError, match="in use by another run"):
+            risk(checkpoint=tmp_path / "paid")
+        with pytest.raises(gq.InputError, match="in use by another run"):
+            gq.fit(ROWS, checkpoint=tmp_path / "paid")
+        return total(x)
+
+    assert risk(loss=loss, checkpoint=tmp_path / "paid").es == risk().es
+    assert [path.name for path in tmp_path.iterdir()] == ["paid"]
+
+
+def test_a_finished_checkpoint_says_that_another_function_was_not_called(tmp_path):
+    risk(checkpoint=tmp_path / "paid")
+    with pytest.warns(gq.Notice, match="was not called"):
+        risk(loss=lambda x: 3 * total(x), checkpoint=tmp_path / "paid")
+
+
+def test_a_checkpoint_of_format_1_takes_any_seed_and_says_so(tmp_path):
+    path = shutil.copy(Path(__file__).parent / "fixtures/format2/valuations/checkpoint", tmp_path)
+    for _ in range(2):  # also once it has been saved in format 2
+        with pytest.warns(gq.Notice, match="seed that it was begun with"):
+            risk(COPULA, lambda x: x, margins=NORMAL, checkpoint=path, rng=987)
+
+
+def test_only_our_own_work_holds_the_matrix_library_to_one_thread(monkeypatch):
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    ours, users, build = set(), set(), _gaussian_process.GaussianProcess.__init__
+    monkeypatch.setattr(
+        _gaussian_process.GaussianProcess,
+        "__init__",
+        lambda *a: ours.update(threads()) or build(*a),
+    )
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        risk(loss=lambda x: users.update(threads()) or total(x))
+    assert (ours, users) == ({1}, before)
+
+
+@pytest.mark.parametrize("level", [0.1, 0.5, 0.7, 0.9])
+def test_a_low_level_gets_the_notice_of_heavy_tails_only_for_one(level):
+    for seed in range(3):
+        for loss in (total, lambda x: np.abs(x).sum(axis=1)):
+            assert not risk(
+                COPULA, loss, margins=NORMAL, level=level, budget=256, rng=seed
+            ).proxy_failed
+    with pytest.warns(gq.Notice, match="heavy tail"):
+        risk(COPULA, lambda x: np.exp(4 * x[:, 0]), margins=NORMAL, level=level, budget=256)
+
+
+@pytest.mark.filterwarnings("ignore::gmmn_qmc.Notice")
+def test_a_level_near_1_is_printed_in_full():
+    assert "shortfall, 99.99997%" in repr(risk(COPULA, margins=NORMAL, level=1 - 3e-7))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -269,6 +392,7 @@ def test_a_nan_shows_its_scenario_and_the_rest_are_kept(tmp_path):
         ({"source": "model.gmmn"}, "gq.load"),
         ({"margins": NORMAL}, "Leave out margins"),
         ({"budget": 10}, "at least 64"),
+        ({"source": COPULA, "budget": 10**9}, "at most 1,048,576"),
         ({"level": 99}, "between 0 and 1"),
         ({"checkpoint": "no/such/folder"}, "does not exist"),
     ],

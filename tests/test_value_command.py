@@ -105,12 +105,12 @@ def test_wrong_rows_are_named_and_nothing_moves_on(value, tmp_path):
 )
 def test_a_program_does_the_rounds(value, expected, command):
     status, _, err = value("--run", command + "; exit 3")
-    assert status == 2 and "status 3" in err and "failed-round-1-losses.csv" in err
-    found = json.loads(value("--run", command, "--json")[1])
+    assert status == 2 and "status 3" in err and "round-1-run-1.log" in err
+    found = json.loads(value("--run", command, "--same-pricer", "--json")[1])
     assert found["es"] == pytest.approx(expected.es, rel=1e-6) and found["valuations"] == 64
     if "loss_a" in command:
         assert list(found["contributions"]) == ["loss_a", "loss_b"]
-    assert json.loads(value("--run", "exit 1", "--json")[1])["es"] == pytest.approx(found["es"])
+    assert json.loads(value("--json")[1])["es"] == pytest.approx(found["es"])
 
 
 def test_a_folder_belongs_to_one_source(value, tmp_path):
@@ -119,3 +119,71 @@ def test_a_folder_belongs_to_one_source(value, tmp_path):
     assert "another source" in value()[2]
     (tmp_path / "work/valuations.state").unlink()
     assert "empty folder" in value()[2]
+
+
+def finished(value, change, *arguments, **source):
+    """The result after each round's file has gone through `change`."""
+    while not (found := json.loads(value("--json", *arguments, **source)[1]))["finished"]:
+        change(pd.read_csv(found["file"]), found["file"])
+    return found
+
+
+@pytest.mark.parametrize("total", ["loss", "Losses", "loss_all", "Loss (total, EUR)", "loss_book"])
+def test_a_total_is_not_added_to_its_parts(value, expected, total):
+    def change(x, path):
+        parts = {"loss_a": x["a"], total: loss(x), "loss_b": 2 * x["loss ratio"]}
+        x.assign(**parts).round(2).to_csv(path, index=False)
+
+    found = finished(value, change)
+    assert found["es"] == pytest.approx(expected.es, rel=0.01)
+    assert list(found["contributions"]) == ["loss_a", "loss_b"]
+
+
+@pytest.mark.parametrize("extra", ["loss_ab", "loss_stderr", "loss_equity_total"])
+def test_a_column_that_may_be_no_part_is_refused(value, extra):
+    x = pd.read_csv(path := value()[1].strip())
+    parts = x.assign(loss_a=x["a"], loss_b=x["a"] ** 2, loss_c=x["loss ratio"])
+    parts.assign(**{extra: parts.eval("loss_a + loss_b")} if "ab" in extra else {extra: 1}).to_csv(
+        path
+    )
+    assert f"'{extra}'" in (err := value()[2]) and "--loss" in err
+    assert value("--loss", "loss_?")[1].strip().endswith("round-2.csv")
+
+
+@pytest.mark.parametrize("form", ["as asked", "overwritten", "twice", "alone"])
+def test_a_source_may_have_a_column_named_loss(value, expected, form):
+    TABLE.set_axis(["a", "loss"], axis=1).to_csv("claims.csv", index=False)
+    assert "named loss_total" in value(source="claims.csv")[2]
+    assert "named loss_total" in value(source="claims.csv")[2]  # its own column is no result
+    shutil.rmtree("work")
+
+    def change(x, path):
+        ours = x.assign(loss=x["a"] + 2 * x["loss"])
+        forms = {
+            "as asked": x.assign(loss_total=ours["loss"]),
+            "overwritten": ours,
+            "twice": pd.concat([ours[["loss"]], x], axis=1),
+            "alone": ours[["scenario", "loss"]],
+        }
+        forms[form].to_csv(path, index=False)
+
+    assert finished(value, change, source="claims.csv")["es"] == pytest.approx(
+        expected.es, rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_numbers_and_scenarios_may_come_back_with_three_digits(value, shuffled):
+    def change(x, path):
+        rows = x.assign(loss=loss(x).map(repr)).astype({"scenario": float})
+        rows = rows.sample(frac=1, random_state=0) if shuffled else rows[["scenario", "loss"]]
+        rows.to_csv(path, index=False, float_format="%.2E")
+
+    found = finished(value, change, "--budget", "1100")
+    exact = gq.tail_risk(TABLE, loss, level=0.95, budget=1100, rng=1)
+    assert found["es"] == pytest.approx(exact.es, rel=1e-9)
+
+
+def test_a_folder_finished_by_hand_is_not_taken_for_a_commands(value):
+    finished(value, lambda x, path: valued(path).to_csv(path))
+    assert "given in files, and --run names another" in value("--run", "exit 1")[2]

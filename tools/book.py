@@ -7,7 +7,6 @@ _build/notebooks receives the copies for Colab, which know the repository's addr
 """
 
 import argparse
-import os
 import re
 import shutil
 import subprocess
@@ -15,6 +14,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +24,14 @@ from book_browser import browser, clipped
 from book_execution import NotebookFailed, fill_outputs, package_hashes
 from sphinx_external_toc.parsing import parse_toc_yaml
 
+from gmmn_qmc.core._threads import THREADS
+
 ROOT = Path(__file__).resolve().parent.parent
-WORKERS = min(os.cpu_count() or 1, 5)  # a chapter may take a gigabyte
+WORKERS = min(THREADS, 5)  # a chapter may take a gigabyte
 # The stand-in stocks are a data file of skfolio, whose dependencies would replace Colab's packages.
-STAND_INS = """if not find_spec("skfolio"):  # only its file of prices is read
-    %pip install --quiet --no-deps skfolio"""
+SKFOLIO = re.findall(r"(?m)^skfolio==\S+", (ROOT / "constraints.txt").read_text("utf-8"))[-1]
+STAND_INS = f"""if not find_spec("skfolio"):  # only its file of prices is read
+    %pip install --quiet --no-deps {SKFOLIO}"""
 ADDRESS = re.compile(r"https://github\.com/[\w.-]+/[\w.-]+")
 
 
@@ -57,13 +60,24 @@ def configuration(repository: str | None) -> dict[str, Any]:
     return config
 
 
+@cache
+def revision() -> str:
+    """The commit that the book is built from, so that Colab installs the code that it shows."""
+    try:
+        return subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=ROOT, text=True).strip()
+    except (OSError, subprocess.CalledProcessError):
+        sys.exit("A book with an address names its commit. Build it in a clone, with git at hand.")
+
+
 def with_address(path: Path, repository: str) -> nbformat.NotebookNode:
-    """The notebook, with the address from which its first cell installs the package."""
+    """The notebook, with the address and the commit that its first cell installs from."""
     notebook: nbformat.NotebookNode = nbformat.read(path, 4)
     first = notebook.cells[0]
     if 'REPOSITORY = ""' not in first.source:
         sys.exit(f"{path} must start with the set-up cell; copy it from any other notebook.")
     first.source = first.source.replace('REPOSITORY = ""', f'REPOSITORY = "{repository}"')
+    if repository:
+        first.source = first.source.replace("git+{REPOSITORY}", f"git+{{REPOSITORY}}@{revision()}")
     if any("ten_stocks" in cell.source for cell in notebook.cells if cell.cell_type == "code"):
         first.source += f"\n{STAND_INS}"
     return notebook

@@ -15,6 +15,10 @@ trap 'rm -rf "$scratch"' EXIT
 wheel=$(echo "$scratch"/dist/*.whl)
 "${uv[@]}" "${install[@]}" "$wheel"
 cd "$scratch"
+env/bin/python -c "import gmmn_qmc as gq; gq.MMDLoss()" # here TensorFlow comes with it
+
+# From here to the book, the environment is that of a platform without TensorFlow.
+"${uv[@]}" pip uninstall --python env/bin/python tensorflow keras h5py
 env/bin/gmmn-qmc risk --seed 0 --json --report risk.html >risk.json
 env/bin/python - <<'PYTHON'
 import json
@@ -27,7 +31,20 @@ with open("risk.json") as file:
 assert 0 < risk["es_stderr"] < risk["var"] < risk["es"] < 0.2, risk
 assert (files("gmmn_qmc") / "py.typed").is_file()
 assert gq.experiments.load_network("t4_d5").sample(8, rng=0).shape == (8, 5)
-print("The wheel works.")
+
+from gmmn_qmc import *  # no public name fails to import
+
+rows = gq.copulas.Clayton(2.0).sample(512, rng=0)
+model = gq.fit(rows, refits=1, rng=0, progress=False)
+assert gq.tail_risk(model, lambda x: x, budget=64, rng=0).es > 1.9
+for refused in (lambda: gq.fit(rows, recipe="paper"), gq.MMDLoss):
+    try:
+        refused()
+    except gq.InputError as error:
+        assert "need TensorFlow" in str(error), error
+    else:
+        raise AssertionError("This should need TensorFlow.")
+print("The wheel works, also without TensorFlow.")
 PYTHON
 
 "${uv[@]}" "${install[@]}" "${wheel}[examples]" ipython

@@ -62,6 +62,13 @@ def abandon_stdout() -> None:
 
 
 # %% ../../nbs/cli/console.ipynb #1508b1da
+_REMEDIES: dict[int | None, str] = {
+    errno.ENOSPC: " Free some space, or write elsewhere.",
+    errno.EDQUOT: " Free some space, or write elsewhere.",
+    errno.EFBIG: " Write less, or to a disk that takes larger files.",
+}
+
+
 def _explain(error: Exception) -> int:
     """Print an expected failure and return its exit status. A bug is raised again."""
     from gmmn_qmc.core._checks import InputError
@@ -74,9 +81,9 @@ def _explain(error: Exception) -> int:
     elif not isinstance(error, OSError):
         raise error
     elif not isinstance(error, BrokenPipeError):
-        place = f" ({error.filename})" if error.filename else ""
-        remedy = " Free some space, or write elsewhere." if error.errno == errno.ENOSPC else ""
-        say(f"Error: {error.strerror or error}{place}.{remedy}")
+        unwritten = error.errno in _REMEDIES  # every file that we write gives its name
+        place = f" ({error.filename})" if error.filename else " (standard output)" * unwritten
+        say(f"Error: {error.strerror or error}{place}.{_REMEDIES.get(error.errno, '')}")
     try:
         sys.stdout.flush()
     except OSError:

@@ -4,24 +4,40 @@
 
 # %% ../../nbs/cli/value.ipynb #a1dcbe91
 import json
+import math
 import zipfile
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from ._console import say
-from ._options import Reader, SeedOption, reads_table
+from ._options import Reader, SeedOption, reads_table, split_list
+from ._record import command_line, keeping_notices, seed_or_new
 
 # %% ../../nbs/cli/value.ipynb #8fc22087
 _SOURCE = Argument(metavar="MODEL_OR_TABLE", help="A model file, or a table of simulated rows.")
 _FOLDER = Option(metavar="DIR", help="Where the rounds of scenarios and losses are kept.")
-_BUDGET = Option(metavar="N", help="The most scenarios to value. Default: 1024, or as before.")
+_BUDGET = Option(
+    metavar="N",
+    help="The most scenarios to value, from 64 to 1048576. Default: 1024, or as before.",
+)
 _LEVEL = Option(metavar="P", help="The level of the risk measures. Default: 0.99, or as before.")
 _RUN = Option(
     metavar="COMMAND", help="A shell command that reads scenarios as CSV and prints their losses."
+)
+_TIMEOUT = Option(
+    metavar="SECONDS",
+    help="End a run of the command that takes longer. What it has printed is kept.",
+)
+_SAME = Option(
+    "--same-pricer", help="The command differs from the folder's, but gives the same losses."
+)
+_LOSS = Option(
+    metavar="A,B",
+    help="The columns that add up to the loss. Default: those named loss..., without their "
+    "total; or as before.",
 )
 _JSON = Option("--json", help="Print JSON: the result, or the file that waits for losses.")
 
@@ -32,14 +48,28 @@ def _is_model(path: Path) -> bool:
     return path.suffix == ".gmmn"
 
 
+# %% ../../nbs/cli/value.ipynb #d7f9972b
+def _check_run(run: str | None, timeout: float | None, same_pricer: bool) -> None:
+    from gmmn_qmc.core._checks import InputError
+
+    if run is None and (timeout is not None or same_pricer):
+        raise InputError("--timeout and --same-pricer are about the command of --run. Give one.")
+    if timeout is not None and not timeout > 0:
+        raise InputError(f"--timeout must be a positive number of seconds, not {timeout:g}.")
+
+
 # %% ../../nbs/cli/value.ipynb #07e3cc87
 @reads_table
 def value(
+    context: Context,
     source: Annotated[Path, _SOURCE],
     folder: Annotated[Path, _FOLDER],
     budget: Annotated[int | None, _BUDGET] = None,
     level: Annotated[float | None, _LEVEL] = None,
     run: Annotated[str | None, _RUN] = None,
+    timeout: Annotated[float | None, _TIMEOUT] = None,
+    same_pricer: Annotated[bool, _SAME] = False,
+    loss: Annotated[str | None, _LOSS] = None,
     as_json: Annotated[bool, _JSON] = False,
     seed: SeedOption = None,
     *,
@@ -49,27 +79,52 @@ def value(
 
     Each run writes a file of numbered scenarios. Add a column named loss, or parts named loss_...,
     with gains negative, and run the same command again. After three rounds it prints the result.
+    With --run it does the rounds by itself, and after a failure asks only for what is missing.
     """
-    from gmmn_qmc.cli._losses import read_losses
-    from gmmn_qmc.cli._rounds import STATE, advance, prepare
-    from gmmn_qmc.networks._model import load
-    from gmmn_qmc.valuation._loop import ValuationLoop, stored
+    from importlib.metadata import version
 
-    scenarios = load(source) if _is_model(source) else read(source)
-    prepare(folder)
-    before = stored(folder / STATE)
-    level = before.get("level", 0.99) if level is None else level
-    budget = before.get("budget", 1024) if budget is None else budget
-    loop = ValuationLoop(scenarios, level=level, budget=budget, rng=seed, path=folder / STATE)
-    dialect = {key: read.keywords[key] for key in ("decimal", "encoding")}
-    if waiting := advance(loop, folder, run, partial(read_losses, **dialect)):
-        number, count = len(loop.rounds), len(loop.rounds[-1].x)
+    from gmmn_qmc.cli.valuing._loss_columns import Reading
+    from gmmn_qmc.cli.valuing._pricer import Pricer
+    from gmmn_qmc.cli.valuing._request import check_command
+    from gmmn_qmc.cli.valuing._rounds import STATE, Rounds, prepare
+    from gmmn_qmc.core._locks import locked
+    from gmmn_qmc.networks._model import load
+    from gmmn_qmc.valuation._checkpoint import stored
+    from gmmn_qmc.valuation._loop import ValuationLoop
+
+    _check_run(run, timeout, same_pricer)
+    with keeping_notices() as notes:
+        scenarios = load(source) if _is_model(source) else read(source)
+        prepare(folder)
+        with locked(path := folder / STATE, "folder", folder):
+            old = stored(path)
+            level = (old.level if old else 0.99) if level is None else level
+            budget = (old.budget if old else 1024) if budget is None else budget
+            rng = seed if old else seed_or_new(seed)
+            loop = ValuationLoop(scenarios, level=level, budget=budget, rng=rng, path=path)
+            loop.asked |= ({} if old else {"run": None}) | (
+                {} if loss is None else {"loss": split_list(loss)}
+            )
+            dialect = read.keywords["decimal"], read.keywords["encoding"]
+            rounds = Rounds(loop, folder, Reading(loop.asked.get("loss", ()), *dialect))
+            rounds.take_up(whole=run is None)
+            if run is not None:
+                check_command(loop, run, rounds.paid, same_pricer, folder)
+            waiting = rounds.advance(None if run is None else Pricer(run, timeout or math.inf))
+        result = None if waiting else loop.result()
+    record: dict[str, Any] = {"finished": not waiting}
+    if result is None:
+        number, sheet = len(loop.rounds), rounds.sheet(len(loop.rounds) - 1)
         say(
-            f"Round {number} of {max(number, 3)}: add a column named loss to these {count:,} "
-            "scenarios, with gains negative, and run the same command again."
+            f"Round {number} of {max(number, 3)}: add a column named {sheet.loss} to these "
+            f"{len(sheet.x):,} scenarios, with gains negative, and run the same command again."
         )
-        record = {"finished": False, "round": number, "file": str(waiting), "scenarios": count}
-        print(json.dumps(record, indent=2) if as_json else waiting)
-    else:
-        result = loop.result()
-        print(json.dumps({"finished": True} | result.to_dict(), indent=2) if as_json else result)
+        record |= {"round": number, "file": str(waiting), "scenarios": len(sheet.x)}
+    used = loop.asked.get("seed")
+    record |= (result.to_dict() if result else {}) | {
+        "notes": notes,
+        "seed": used,
+        "run": loop.asked.get("run"),
+    }
+    record |= {"command": command_line(context.obj, seed, used), "version": version("gmmn-qmc")}
+    print(json.dumps(record, indent=2) if as_json else waiting or result)

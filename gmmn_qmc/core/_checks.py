@@ -26,6 +26,10 @@ class InputError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
 
 
+class Unavailable(InputError):
+    """This machine lacks something that only some work needs."""
+
+
 class Notice(UserWarning):
     """The result stands, but there is something the user should know about it."""
 

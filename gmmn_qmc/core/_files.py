@@ -48,17 +48,29 @@ def check_writable(path: FilePath) -> None:
 
 # %% ../../nbs/core/files.ipynb #bd7532af
 @contextmanager
+def named_in_errors(path: FilePath) -> Iterator[None]:
+    """Give this name to a write that fails, as on a full disk. The system gives it none."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and not error.filename:
+            error.filename = os.fspath(path)
+        raise
+
+
+# %% ../../nbs/core/files.ipynb #df1fa17a
+@contextmanager
 def atomic_writer(path: FilePath) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only when the block ends without an error."""
     check_writable(path)
     if _is_stream(Path(path)):
-        with Path(path).open("wb") as stream:
+        with named_in_errors(path), Path(path).open("wb") as stream:
             yield stream
         return
     target = Path(path).resolve()  # through a symbolic link, not over it
     draft = _draft_beside(target)
     try:
-        with draft.open("xb") as file:
+        with named_in_errors(path), draft.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

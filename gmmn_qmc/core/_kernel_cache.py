@@ -14,15 +14,13 @@ from typing import Any
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
-import gmmn_qmc
-
 
 # %% ../../nbs/core/kernel_cache.ipynb #03dfabab
 @cache
 def sources_digest() -> str:
     """A short text that changes with any of the package's modules."""
     digest = hashlib.sha256()
-    for path in sorted(Path(gmmn_qmc.__file__).parent.rglob("*.py"), key=str):
+    for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=str):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 

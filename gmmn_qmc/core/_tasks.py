@@ -10,11 +10,13 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
-from typing import Any, TypeVar
+from importlib.util import find_spec
+from typing import Any, NamedTuple, TypeVar
 
-from ._checks import InputError
+from ._checks import InputError, Unavailable
 
 # %% ../../nbs/core/tasks.ipynb #084965de
 _FORKED_AFTER_TENSORFLOW = False
@@ -30,9 +32,20 @@ if hasattr(os, "register_at_fork"):
 
 
 # %% ../../nbs/core/tasks.ipynb #2cda25e5
+def tensorflow_can_run() -> bool:
+    """Whether this process can use TensorFlow without hanging."""
+    return not _FORKED_AFTER_TENSORFLOW
+
+
 def check_tensorflow_can_run() -> None:
-    """Refuse, in a process in which TensorFlow would hang."""
-    if _FORKED_AFTER_TENSORFLOW:
+    """Refuse, where TensorFlow is not installed or would hang."""
+    if not sys.modules.get("tensorflow") and not find_spec("tensorflow"):
+        raise Unavailable(
+            "The paper's recipe and MMDLoss need TensorFlow, which is not installed. The default "
+            "recipe, recipe='tail', does not need it. Where it exists, pip install tensorflow adds "
+            "it; it has no build for Intel Macs or Windows on ARM, and lags behind new Pythons."
+        )
+    if not tensorflow_can_run():
         raise InputError(
             "This work needs TensorFlow, which hangs in a process that was forked after it had "
             "been loaded. Use ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn')),"
@@ -66,15 +79,19 @@ _R = TypeVar("_R")
 _LARGE = 2**17  # bytes; below this, the extra task costs more time than the copies
 
 
+def _dask_client(executor: Executor) -> Any:
+    return vars(executor)["_client"] if type(executor).__name__ == "ClientExecutor" else None
+
+
 def _send_once(function: object, executor: Executor) -> Any:
     """A Dask future of the pickled `function`, or None if it is small or this is not Dask."""
-    if type(executor).__name__ != "ClientExecutor":
+    if not (client := _dask_client(executor)):
         return None
     if len(pickled := import_module("distributed.protocol.pickle").dumps(function)) < _LARGE:
         return None
     quiet = {"distributed.admin.large-graph-warning-threshold": sys.maxsize}
     with import_module("dask.config").set(quiet):
-        return vars(executor)["_client"].submit(partial(bytes, pickled), pure=False)
+        return client.submit(partial(bytes, pickled), pure=False)
 
 
 # %% ../../nbs/core/tasks.ipynb #7c44a067
@@ -87,6 +104,21 @@ def _submitter(function: Callable[[_T], _R], executor: Executor) -> Callable[[_T
     if (sent := _send_once(function, executor)) is None:
         return lambda item: executor.submit(partial(function, item))
     return lambda item: executor.submit(partial(_call_pickled, item), sent)
+
+
+# %% ../../nbs/core/tasks.ipynb #c7da3d9e
+class _Skipped(NamedTuple):
+    """What a task gives that came too late to begin."""
+
+
+def _unless_raised(flag: str, function: Callable[[_T], _R], item: _T) -> _R | _Skipped:
+    return _Skipped() if import_module("distributed").Event(flag).is_set() else function(item)
+
+
+def _salvage_all(pending: dict[Future[Any], int], salvage: Callable[[int, Any], None]) -> None:
+    for future in as_completed(pending):
+        if not (future.cancelled() or future.exception() or isinstance(future.result(), _Skipped)):
+            salvage(pending[future], future.result())
 
 
 # %% ../../nbs/core/tasks.ipynb #0da584ff
@@ -108,7 +140,12 @@ def run_tasks(
         yield from ((i, function(item)) for i, item in enumerate(items))
         return
     check_executor(executor, function)
-    submit, pending = _submitter(function, executor), {}
+    work: Callable[[_T], Any] = function
+    flag = None
+    if salvage and (client := _dask_client(executor)):
+        flag = import_module("distributed").Event(client=client)
+        work = partial(_unless_raised, flag.name, function)
+    submit, pending = _submitter(work, executor), {}
     try:
         for i, item in enumerate(items):
             pending[submit(item)] = i
@@ -118,10 +155,14 @@ def run_tasks(
         error.add_note(_BROKEN_POOL)
         raise
     finally:
-        started = [future for future in pending if not future.cancel()]
-        for future in as_completed(started if salvage else ()):
-            if salvage and future.exception() is None:
-                salvage(pending[future], future.result())
+        with ExitStack() as afterwards:
+            if flag and pending:
+                afterwards.callback(flag.clear)
+                afterwards.callback(lambda: [future.cancel() for future in pending])
+                flag.set()
+            started = {future: i for future, i in pending.items() if flag or not future.cancel()}
+            if salvage:
+                _salvage_all(started, salvage)
 
 
 # %% ../../nbs/core/tasks.ipynb #2bc81c9e

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 from ._checks import notify
 from ._tasks import check_tensorflow_can_run
+from ._threads import THREADS
 
 
 # %% ../../nbs/core/tensorflow.ipynb #40a90b90
@@ -45,6 +46,8 @@ def _keras_put_off() -> Iterator[None]:
 def _import_tensorflow() -> Any:
     check_tensorflow_can_run()
     os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
+    if (os.cpu_count() or 1) > THREADS:
+        os.environ.setdefault("TF_NUM_INTRAOP_THREADS", str(THREADS))
     quiet = os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3") != "0"
     with _silenced_stderr() if quiet else ExitStack():
         with _keras_put_off():

@@ -4,6 +4,7 @@
 
 # %% ../../nbs/display/text.ipynb #3c366975
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 
 # %% ../../nbs/display/text.ipynb #57a9f2d5
@@ -15,3 +16,10 @@ def table_text(
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     specs = [f"{'<' if k < text_columns else '>'}{width}" for k, width in enumerate(widths)]
     return "\n".join("  ".join(map(format, line, specs)).rstrip() for line in lines)
+
+
+# %% ../../nbs/display/text.ipynb #7f06b2b9
+def percent(level: float) -> str:
+    """A level in percent, with all its digits but those of floating-point error."""
+    digits = f"{level:.15g}" if level < 1 - 1e-15 else repr(float(level))
+    return f"{Decimal(digits).scaleb(2):f}%"

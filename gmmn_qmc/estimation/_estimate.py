@@ -5,16 +5,28 @@
 # %% ../../nbs/estimation/estimate.ipynb #7d5e77aa
 import math
 import numbers
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core._checks import MAX_POINTS, Array, InputError, Seed, as_count, draw_seeds, notify
+from gmmn_qmc.core._checks import (
+    MAX_POINTS,
+    Array,
+    InputError,
+    Seed,
+    as_count,
+    draw_seeds,
+    listing,
+    notify,
+)
+
 from ..core._tasks import map_tasks
+from ..display._text import percent
 from ..margins._apply import Margins
 from ..points._sets import Points, notify_unbalanced
 from ..sampler._base import Sampler
@@ -52,6 +64,11 @@ def _as_result(result: Any, scenarios: Array) -> Array:
 Task: TypeAlias = tuple[Sampler, int, int]  # the sampler, the size and the seed
 
 
+def _check_shapes(results: Iterable[Array]) -> None:
+    if len(shapes := {result.shape for result in results}) > 1:
+        raise InputError(f"The statistic must keep one shape, but gave {sorted(shapes)}.")
+
+
 @dataclass(frozen=True)
 class Simulation:
     """What all replicates of a study share. Calling it runs one."""
@@ -76,8 +93,7 @@ class Simulation:
         if not callable(self.statistic):
             raise InputError("statistic must be a function of an (n, dim) array of scenarios.")
         results = map_tasks(self, tasks, executor)
-        if len(shapes := {result.shape for result in results}) > 1:
-            raise InputError(f"The statistic must keep one shape, but gave {sorted(shapes)}.")
+        _check_shapes(results)
         return np.array(results)
 
 
@@ -134,7 +150,7 @@ class Estimate:
         if self.model_stderr is None:
             scope = "so does the interval. The model's own error is not included."
         size = f"{len(self.values)} replicates of {self.n:,} scenarios"
-        confidence = f"{100 * self.confidence:g}% confidence"
+        confidence = f"{percent(self.confidence)} confidence"
         return [f"{size}, {confidence}.", f"stderr covers simulation only; {scope}"]
 
     def __repr__(self) -> str:
@@ -152,6 +168,51 @@ def _summarize(
     model = refit_stderr(refitted, values[0]) if len(refitted) else None
     figure = Figure.of(*mean_and_stderr(values), len(values), model, freedom, confidence)
     return Estimate(*(figure.at(()) if values.ndim == 1 else figure), confidence, n, values)
+
+
+# %% ../../nbs/estimation/estimate.ipynb #4a5e9a7c
+def with_refits(
+    simulation: Simulation, first: Task, values: Array, confidence: float, executor: Executor | None
+) -> Estimate:
+    """The estimate from the replicates' `values`, and the refits on the `first` one's points."""
+    sampler, n, seed = first
+    refitted = simulation.run([(refit, n, seed) for refit in sampler.refits], executor)
+    _check_shapes([values[0], *refitted])
+    return _summarize(values, refitted, model_freedom(sampler), n, confidence)
+
+
+def _announce(replicates: int, refits: int, n: int, tolerance: float | None) -> None:
+    calls, least = replicates + refits, "at least " if tolerance else ""
+    print(
+        f"Calling the statistic {least}{calls:,} times, for {replicates:,} replicates and "
+        f"{refits:,} refit{'s' * (refits > 1)}: {least}{calls * n:,} scenarios in all.",
+        file=sys.stderr,
+    )
+
+
+# %% ../../nbs/estimation/estimate.ipynb #00bdb858
+def _allowing_for_unseen(found: Estimate) -> Estimate:
+    never, always = ((found.values == end).all(axis=0) for end in (0, 1))
+    if np.ndim(found.value) > 1 or not np.any(never | always):
+        return found
+    count, (low, high) = found.n * len(found.values), found.interval
+    bound = min(-math.log1p(-found.confidence) / count, 1)
+    low, high = (
+        np.where(always, np.minimum(low, 1 - bound), low),
+        np.maximum(high, np.where(never, bound, high)),
+    )
+    figure = found._figure._replace(
+        stderr=np.where(never | always, 1 / count, found.stderr), interval=(low, high)
+    )
+    entries = f" (in the entries {listing(np.flatnonzero(never | always).tolist())})"
+    outcome = "0" if not np.any(always) else "0 or 1" if np.any(never) else "1"
+    notify(
+        f"The statistic{entries * np.ndim(never)} was exactly {outcome} in every replicate. "
+        f"What none of {count:,} scenarios showed may still have a probability of up to "
+        f"{bound:.2g}. The interval allows for that if the statistic is a share of scenarios; "
+        "for a mean amount, multiply by the amount at stake. Raise n to see the event."
+    )
+    return replace(found, **(figure if np.ndim(never) else figure.at(()))._asdict())
 
 
 # %% ../../nbs/estimation/estimate.ipynb #6a31ad44
@@ -197,8 +258,12 @@ def estimate(
     executor: Executor | None = None,
     tolerance: float | None = None,
     max_n: int = 2**22,
+    progress: bool = True,
 ) -> Estimate:
     """Estimate `statistic` under `sampler`, with standard errors and an interval.
+
+    The statistic is called once for each replicate and once for each of the sampler's refits, on
+    `n` scenarios every time: 24 times `n` with the default replicates and eight refits.
 
     Args:
         sampler: A fitted model, a copula or any other sampler.
@@ -214,12 +279,15 @@ def estimate(
         executor: A `concurrent.futures` executor to run the replicates on. The numbers are the
             same with any executor and with none.
         tolerance: If given, `n` doubles until the interval's half-width from simulation is at
-            most this share of the value, for every entry of a vector.
+            most this share of the value, for every entry of a vector. Each doubling repeats the
+            replicates; the refits are valued once, at the last `n`.
         max_n: Where the doubling gives up, with a `Notice`.
+        progress: Whether to say beforehand, on standard error, how many calls refits will add.
 
     Returns:
         An `Estimate` with the statistic's own sign and unit: `value`, `stderr`, `model_stderr`
-        and `interval`. For a statistic that is costly to compute, see `tail_risk`.
+        and `interval`. An event that no scenario hit gets an upper bound and a `Notice`. For a
+        statistic that is costly to compute, see `tail_risk`.
 
     Example:
         >>> def both_low(u):
@@ -234,16 +302,16 @@ def estimate(
     tolerance, max_n = as_tolerance(tolerance), as_count(max_n, "max_n", most=MAX_POINTS)
     notify_unbalanced(points, n)
     options = {"points": points, "margins": margins, "pseudo_observations": pseudo_observations}
+    if sampler.refits and progress:
+        _announce(len(seeds), len(sampler.refits), n, tolerance)
     simulation = Simulation(statistic, options)
     while True:
-        tasks = [(sampler, n, seed) for seed in seeds]
-        tasks += [(refit, n, seeds[0]) for refit in sampler.refits]
-        values, refitted = np.split(simulation.run(tasks, executor), [len(seeds)])
+        values = simulation.run([(sampler, n, seed) for seed in seeds], executor)
         if tolerance is None or (width := _relative_width(values, confidence)) <= tolerance:
             break
         if 2 * n > max_n:
             _notify_unmet(tolerance, width, n)
             break
         n *= 2
-    simulation.check_alignment(tasks[0], values[0])
-    return _summarize(values, refitted, model_freedom(sampler), n, confidence)
+    simulation.check_alignment(first := (sampler, n, seeds[0]), values[0])
+    return _allowing_for_unseen(with_refits(simulation, first, values, confidence, executor))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..core._checks import Array
+from ..display._text import percent
 from ..sampler._base import Sampler
 
 
@@ -129,4 +130,4 @@ class RiskFigures:
 
     def _headline(self) -> dict[str, Figure]:
         titles = {"var": "Value at risk", "es": "Expected shortfall"}
-        return {f"{titles[name]}, {100 * self.level:g}%": self._figures[name] for name in titles}
+        return {f"{titles[name]}, {percent(self.level)}": self._figures[name] for name in titles}

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..core._checks import InputError, listing, notify
+from ..core._checks import MAX_DIM, InputError, listing, notify
 
 # %% ../../nbs/finance/weights.ipynb #068af0b1
 Weights: TypeAlias = "Mapping[Any, float] | pd.Series[float] | None"
@@ -70,6 +70,14 @@ def _check_total(total: float | None, weights: Weights, differences: bool) -> No
 
 
 # %% ../../nbs/finance/weights.ipynb #82e72e7b
+def _check_count(count: int) -> None:
+    if count > MAX_DIM:
+        raise InputError(
+            f"There are {count:,} series, and a model takes at most {MAX_DIM:,} columns. Give "
+            "weights for fewer, or merge positions that move alike."
+        )
+
+
 def as_positions(
     weights: Weights,
     names: Sequence[str],
@@ -83,11 +91,13 @@ def as_positions(
     """
     _check_total(total, weights, differences)
     if weights is None:
+        _check_count(len(names))
         if differences:
             notify("No weights were given, so each position gains 1 when its level rises by 1.")
         return pd.Series(1.0 if differences else 1 / len(names), index=list(names)), None
     given = dict.fromkeys(watched, 0.0) | _by_name(weights, names)
     sizes = pd.Series({name: given[name] for name in names if name in given}, dtype=np.float64)
+    _check_count(len(sizes))
     if not sizes.any():
         raise InputError("Every weight is zero, so there is no risk to measure. Give a position.")
     if unnamed := [name for name in names if name not in given]:

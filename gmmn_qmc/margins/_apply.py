@@ -80,6 +80,41 @@ def _as_margin(margin: Any, label: str) -> Any:
     return _Simulated(np.sort(values[:, 0]))
 
 
+# %% ../../nbs/margins/apply.ipynb #66f62627
+@dataclass(frozen=True)
+class _OneOfSeveral:
+    laws: Margin
+    j: int
+
+    def ppf(self, u: Array) -> Any:
+        return self.laws.ppf(np.asarray(u)[..., None])[..., self.j]
+
+
+def _separated(margin: Margin, count: int, label: str) -> list[Any]:
+    """The `count` margins that `margin` stands for."""
+    from_scipy = type(getattr(margin, "law", margin)).__module__.startswith("scipy.")
+    if not from_scipy or (shape := np.shape(margin.ppf(np.array(0.5)))) in [(), (1,)]:
+        return [margin] * count
+    if shape != (count,):
+        raise InputError(
+            f"The distribution for {label} has parameters of the shape {shape}. Give single "
+            "numbers, or one distribution for all columns with one entry per column."
+        )
+    if not hasattr(margin, "dist"):
+        return [_OneOfSeveral(margin, j) for j in range(count)]
+    frozen: Any = margin  # SciPy's older kind, which can be taken apart
+
+    def entry(j: int, values: Any) -> Any:
+        return np.broadcast_to(values, shape)[j]
+
+    return [
+        frozen.dist(
+            *(entry(j, a) for a in frozen.args), **{k: entry(j, a) for k, a in frozen.kwds.items()}
+        )
+        for j in range(count)
+    ]
+
+
 # %% ../../nbs/margins/apply.ipynb #94b98028
 def _by_name(margins: Any, dim: int, names: Sequence[str] | None, own: Margins) -> list[Any]:
     each: list[Any] = as_margins(own, dim) or list[Any]([None] * dim)
@@ -107,12 +142,16 @@ def as_margins(
     elif getattr(margins, "ndim", None) == 2:
         margins = list(as_matrix(margins, "margins", dim=dim).T)
     if not isinstance(margins, list | tuple):
-        return [_as_margin(margins, "every column")] * dim
+        return _separated(_as_margin(margins, "every column"), dim, f"all {dim} columns")
     if len(margins) != dim:
         raise InputError(
             f"There are {dim} columns but {len(margins)} margins. Give one per column."
         )
-    return [_as_margin(margin, column_label(names, j)) for j, margin in enumerate(margins)]
+    labels = [column_label(names, j) for j in range(dim)]
+    return [
+        _separated(_as_margin(m, label), 1, label)[0]
+        for m, label in zip(margins, labels, strict=True)
+    ]
 
 
 # %% ../../nbs/margins/apply.ipynb #e3cf669c

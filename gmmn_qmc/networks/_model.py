@@ -67,7 +67,10 @@ class Model(Sampler):
         self.input_dim, self.dim = network.shape
         self.names = None if names is None else tuple(names)
         self.settings, self.history, self.refits = settings, history, tuple(refits)
-        self._data_rows, self._piece = settings.get("rows"), max(_PIECE // self.dim, _LEAST_PIECE)
+        self._data_rows, self._piece_rows = (
+            settings.get("rows"),
+            max(_PIECE // self.dim, _LEAST_PIECE),
+        )
 
     def _transform(self, v: Array) -> Array:
         u = self._network(v)

@@ -35,7 +35,7 @@ class CubeMap:
     input_dim: int | None
     names: tuple[str, ...] | None = None
     _thread_safe = True
-    _piece: int | None = None  # rows that one thread draws, from the points to the values
+    _piece_rows: int | None = None  # that one thread draws, from the points to the values
     _margins: Margins = None  # the scale of what was fitted
     _data_rows: int | None = None  # how many rows it was learned from
     _uniform = True  # whether `_transform` has uniform margins, as a copula has
@@ -146,14 +146,14 @@ def draw(
         u = _ranks.pseudo_observations(draw(sampler, n, points=points, margins="uniform", rng=rng))
         return sampler._scaled(u, margins)
     x, done = np.empty((n, sampler.dim)), 0
-    if sampler._piece and (stretch := sobol_points(points, cube_dim(sampler), rng)):
+    if sampler._piece_rows and (stretch := sobol_points(points, cube_dim(sampler), rng)):
         scale = sampler._resolved(margins)
 
         def fill(rows: slice) -> None:
             x[rows] = sampler._values(stretch(rows), scale)
 
         with one_blas_thread():
-            thread_map(fill, blocks(n, sampler._piece))
+            thread_map(fill, blocks(n, sampler._piece_rows))
         return x
     for block in stream(sampler, n, points=points, margins=margins, rng=rng):
         x[done : done + len(block)] = block

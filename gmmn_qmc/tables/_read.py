@@ -17,7 +17,7 @@ from .cells._dates import ORDERS
 from .cells._headings import field_of
 from .cells._numbers import decimal_mark
 from .cells._spelling import Integers
-from .formats._source import Source, files_in, stem
+from .formats._source import File, Source, files_in, stem
 from .layout._blocks import blocks_of
 from .layout._body import notify_skipped
 from .layout._opening import open_table
@@ -57,9 +57,8 @@ def _read_file(
 
 # %% ../../nbs/tables/read.ipynb #1f9fb08a
 def _all_series(
-    sources: Sequence[Source], read: Callable[[bytes, Request], Found], request: Request
+    files: Sequence[File], read: Callable[[bytes, Request], Found], request: Request
 ) -> list[Series]:
-    files = files_in(sources)
     name = stem(files[0].name)
     if len(files) == 1 and (list(request.wanted) != [name] or field_of(name)):
         series = read(files[0].read(), request).series
@@ -164,7 +163,7 @@ def read_table(
     read = partial(
         _read_file, decimal=decimal, dates=dates, header=header, encoding=encoding, sheet=sheet
     )
-    series = _all_series(sources, read, request)
+    series = _all_series(files_in(sources, encoding), read, request)
     frame, lines = joined(series)
     ordered = _in_order(frame, lines, market=request.holds is not None)
     if request.holds == "prices":

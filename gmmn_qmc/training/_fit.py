@@ -27,6 +27,7 @@ from gmmn_qmc.core._checks import (
 )
 
 from ..core._files import FilePath, check_writable
+from ..core._locks import locked
 from ..core._tasks import check_executor, run_tasks
 from ..core._threads import blocks
 from ..margins._kinds import Declared
@@ -294,11 +295,12 @@ def fit(
     recipe, refits = _as_recipe(recipe), as_refits(refits)
     check_executor(executor, tensorflow=refits > 0 and isinstance(recipe, PaperRecipe))
     path = None if checkpoint is None else Path(checkpoint)
-    seed, begun_in = _seed_and_format(rng, path)
-    *_, ties_seed, refits_seed = draw_seeds(seed, 5)
-    job = _job(as_pandas(data), recipe, begun_in, ties_seed, discrete, continuous, bounds)
-    model, start = job.run(seed, progress=progress, path=path, check=check)
-    if refits:
-        seeds = draw_seeds(refits_seed, refits)
-        model.refits = _refits(job, start, seeds, executor, progress, path)
+    with locked(path):
+        seed, begun_in = _seed_and_format(rng, path)
+        *_, ties_seed, refits_seed = draw_seeds(seed, 5)
+        job = _job(as_pandas(data), recipe, begun_in, ties_seed, discrete, continuous, bounds)
+        model, start = job.run(seed, progress=progress, path=path, check=check)
+        if refits:
+            seeds = draw_seeds(refits_seed, refits)
+            model.refits = _refits(job, start, seeds, executor, progress, path)
     return model

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core._checks import Array, Array32
+from ..core._tasks import tensorflow_can_run
 from ..core._threads import one_blas_thread, thread_map
 from ..losses._sliced import Target
 from ..losses._slices import Slices, choose_slices
@@ -65,7 +66,7 @@ def _rates(done: Array, steps: int) -> Array:
 
 # %% ../../nbs/training/tail_trainer.ipynb #1a861f59
 def _steps(problem: Problem, optimizers: list[Soap]) -> Callable[[Plan], float]:
-    if "tensorflow" in sys.modules:
+    if sys.modules.get("tensorflow") and tensorflow_can_run():
         from gmmn_qmc.core._tensorflow import has_gpu
         from gmmn_qmc.training.descent._autodiff import AutodiffSteps
 

@@ -69,6 +69,9 @@ def _as_parts(result: Any, x: Array, names: Any) -> tuple[Array, list[Any] | Non
 
 
 # %% ../../nbs/valuation/batches.ipynb #3ad5799b
+_FORGIVEN = 8  # failures that may come first in a round by bad luck
+
+
 def value_round(
     loop: ValuationLoop,
     todo: Round,
@@ -80,18 +83,16 @@ def value_round(
     """Value what is pending in the open round, `size` scenarios at a time."""
     batches, names = [todo.pending[b] for b in blocks(len(todo.pending), size)], loop.source.names
 
+    failed: list[int] = []
+    paid_before = loop.paid
+
     def take(i: int, result: Any) -> None:
         with ctrl_c_held_back():
             parts, labels = _as_parts(result, todo.x[batches[i]], names)
             if (good := np.isfinite(parts).all(axis=1)).any():
                 loop.record(batches[i][good], parts[good], labels)
+            failed.extend(batches[i][~good])
         advance(int(good.sum()))
-        if not good.all():
-            shown = scenario_text(todo.x[batches[i][~good][0]], names)
-            raise InputError(
-                f"The loss is NaN or infinite in {np.sum(~good)} of {len(parts)} scenarios, first "
-                f"in {shown}. It must be a number in every scenario, however extreme."
-            )
 
     def salvage(i: int, result: Any) -> None:
         with suppress(InputError):  # the first error is the one to show
@@ -102,3 +103,12 @@ def value_round(
     with closing(results):
         for i, result in results:
             take(i, result)
+            if len(failed) > max(loop.paid - paid_before, _FORGIVEN):
+                break
+    if failed:
+        raise InputError(
+            f"The loss is NaN or infinite in {len(failed):,} of "
+            f"{len(failed) + loop.paid - paid_before:,} scenarios, first in "
+            f"{scenario_text(todo.x[min(failed)], names)}. It must be a number in every scenario, "
+            "however extreme."
+        )

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core._checks import Array
-from ..estimation._risk import upper_quantile
+from ..estimation._risk import upper_quantile, var_and_es
 from ._control_variate import Fold, pooled
 
 # %% ../../nbs/valuation/diagnostics.ipynb #41df9c85
@@ -28,6 +28,7 @@ def _in_steps(losses: Array, predictions: Array, pool: Array) -> bool:
 _OVER_MEDIAN, _OVER_BODY = 1.85, 1.4  # option books on daily returns reach about 1.85 and 0.9
 _PLAINLY = 2.5  # times the way down is enough alone, with no ties: 64 valuations hide the median
 _LARGEST, _EXACT = 8, 3e-3  # of so many top excesses: calls come this close, and exp(2x) does not
+_WIDEST_TAIL = 0.05  # lower levels are judged here, since the way down must end at the median
 _EXTREME = 10  # times the way down, as for a lognormal of sigma 3.3: even the pools end too soon
 
 
@@ -44,7 +45,9 @@ def _heavy(
     var: float,
     es: float,
 ) -> bool:
-    median, body = (upper_quantile(*terms, p) for p in (tail / 2, min(10 * tail, 0.5)))
+    if tail > _WIDEST_TAIL:
+        tail, (var, es) = _WIDEST_TAIL, var_and_es(terms[0], 1 - _WIDEST_TAIL, terms[1])
+    median, body = (upper_quantile(*terms, p) for p in (tail / 2, 10 * tail))
     limit = _EXTREME if _exact_at_top(losses, predictions, var, es) else _OVER_BODY
     if es - var <= max(limit * (var - body), 0):
         return False

@@ -136,7 +136,7 @@ def as_source(source: Any, margins: Margins, level: float, seed: int) -> Source:
     table = TableSource(source, seed)
     if table.size < (least := max(round(2 / (1 - level)), LEAST_BUDGET)):
         raise InputError(
-            f"A table of {table.size:,} rows has next to none beyond the level {level:g}. Give at "
+            f"A table of {table.size:,} rows has next to none beyond the level {level}. Give at "
             f"least {least:,} rows, lower the level, or pass the model gq.fit(table)."
         )
     return table

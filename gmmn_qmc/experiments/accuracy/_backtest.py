@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core._checks import Array, draw_seeds, without_notices
+from ...core._checks import Array, Unavailable, draw_seeds, without_notices
 from ...finance._example import example_prices
 from ...finance.backtesting._rivals import FIGURES, LEVELS, WINDOW, rivals
 from ...finance.backtesting._rolling import rolling_forecasts
@@ -24,7 +24,7 @@ from ...finance.history._dates import row_label
 from ...finance.history._read import screen
 from ...tables._read import read_table
 from ...training._tail import TailRecipe
-from ..engine._extras import Unavailable, optional
+from ..engine._extras import optional
 from ..engine._store import Results
 from ..engine._tasks import Scale, Task
 from ..testbed._stocks import ten_stocks

@@ -51,7 +51,7 @@ def _interval(law: str, refits: int, recipe: TailRecipe, seed: int) -> tuple[flo
     (_, copula, margin), (first, second, third) = LAWS[law], draw_seeds(seed, 3)
     data = copula.sample(1000, points="pseudo", margins=margin, rng=first)
     model = fit(data, recipe=recipe, refits=refits, rng=second, progress=False, check=False)
-    return estimate(model, _shortfall, n=2**12, replicates=4, rng=third).interval
+    return estimate(model, _shortfall, n=2**12, replicates=4, rng=third, progress=False).interval
 
 
 def _intervals(

@@ -6,14 +6,10 @@
 from importlib import import_module
 from typing import Any
 
-from ...core._checks import InputError
+from ...core._checks import Unavailable
 
 
 # %% ../../../nbs/experiments/engine/extras.ipynb #3197bfb0
-class Unavailable(InputError):
-    """This machine lacks something that only some tasks need."""
-
-
 def optional(name: str, extra: str) -> Any:
     """The library of that name, or an error that names the `extra` which installs it."""
     try:

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._extras import Unavailable
+from ...core._checks import Unavailable
 
 
 # %% ../../../nbs/experiments/engine/measuring.ipynb #73b500b8

@@ -25,11 +25,10 @@ from gmmn_qmc.experiments.engine._store import (
     to_json,
 )
 
-from ...core._checks import InputError, listing, notify
+from ...core._checks import InputError, Unavailable, listing, notify
 from ...core._files import FilePath, check_writable
 from ...core._tasks import run_tasks
 from ...networks._model import Model
-from ._extras import Unavailable
 from ._tasks import Scale, Task, all_tasks, as_scale, select, waves
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...core._checks import InputError, notify
+from ...core._checks import InputError, Unavailable, notify
 from ...core._files import FilePath, atomic_writer
 from ...tables._read import read_table
-from ..engine._extras import Unavailable, optional
+from ..engine._extras import optional
 
 # %% ../../../nbs/experiments/testbed/stocks.ipynb #4b2a86de
 TICKERS = ["INTC", "ORCL", "IBM", "COF", "JPM", "AIG", "MMM", "BA", "GE", "CAT"]

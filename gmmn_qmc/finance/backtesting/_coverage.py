@@ -50,6 +50,12 @@ def traffic_light(count: int, days: int) -> str:
 
 
 # %% ../../../nbs/finance/backtesting/coverage.ipynb #a8c1c407
+def zone_starts(days: int) -> tuple[int, int]:
+    """The fewest exceedances in `days` for which the light is amber or worse, and red."""
+    lights = [traffic_light(count, days) for count in range(days + 1)]
+    return lights.count("green"), len(lights) - lights.count("red")
+
+
 def rolling_counts(hits: Hits) -> NDArray[np.int64]:
     """The exceedances in each stretch of 250 days; in all the days if there are fewer."""
     return np.convolve(hits, np.ones(min(BASEL_DAYS, len(hits))), "valid").astype(np.int64)

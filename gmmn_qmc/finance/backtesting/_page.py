@@ -24,7 +24,7 @@ from gmmn_qmc.display._page import (
 from ...core._files import FilePath
 from ...display._style import ALERT, colour, palette
 from ..history._dates import period_of, row_label
-from ._coverage import BASEL_DAYS, Hits, rolling_counts
+from ._coverage import BASEL_DAYS, Hits, rolling_counts, zone_starts
 from ._record import BacktestRecord, paragraphs, schedule, title
 from ._rivals import LEVELS
 from ._verdict import KEY, printable
@@ -90,8 +90,9 @@ def _excess_chart(result: BacktestRecord) -> Markup:
 def _light_chart(result: BacktestRecord) -> Markup:
     figure, counts = new_figure(8.5, 2.3), rolling_counts(_hits(result, "99")["model"])
     ax, top = figure.subplots(), max(counts.max() + 1, 12)
-    zones = {"green": (0, 4.5, "#DDEFDD"), "amber": (4.5, 9.5, "#FCEFC7")}
-    for name, (low, high, shade) in (zones | {"red": (9.5, top, "#F8DADA")}).items():
+    amber, red = np.subtract(zone_starts(BASEL_DAYS), 0.5)
+    zones = {"green": (0, amber, "#DDEFDD"), "amber": (amber, red, "#FCEFC7")}
+    for name, (low, high, shade) in (zones | {"red": (red, top, "#F8DADA")}).items():
         ax.axhspan(low, high, color=shade, linewidth=0, label=name)
     ax.step(_time(result)[-len(counts) :], counts, color=colour("model"), label="model")
     ax.set(ylim=(0, top), yticks=range(0, top + 1, 5))
@@ -102,7 +103,9 @@ def _light_chart(result: BacktestRecord) -> Markup:
 
 # %% ../../../nbs/finance/backtesting/page.ipynb #9c4f067b
 def _tests_table(result: BacktestRecord) -> Markup:
-    table = printable(result.tests).rename(columns=lambda name: name.removesuffix(" simulation"))
+    table = printable(result.tests, len(result.forecasts)).rename(
+        columns=lambda name: name.removesuffix(" simulation")
+    )
     indented = table.rename(index=lambda label: label.replace("  ", "\N{EM SPACE}"))
     failed = [k for k, cell in enumerate(table["model"]) if cell.startswith("*")]
     return table_html(["", *table.columns], indented.itertuples(name=None), marked=failed)
@@ -150,8 +153,11 @@ GJR–GARCH to the portfolio's own returns, on the same dates, and rescales its 
 fail for being too high. <b>Independence</b> is Christoffersen's test of consecutive rows.</li>
 <li><b>Z2</b>, of Acerbi and Szekely, is negative if the shortfall was understated. Its one-sided
 p-value is simulated for this number of rows.</li>
-<li><b>Basel's light</b> is amber from 5 exceedances at 99% in 250 rows, and red from 10. The worst
-250 of many years are usually amber even for a right model.</li>
+<li><b>Basel's light</b> is amber from {{ zones[0] }} exceedance{{ "s" if zones[0] > 1 }} at 99% in
+{{ window }} {{ period }}s, and red from {{ zones[1] }}.
+{% if window < 250 or period != "day" %}The supervisors' own zones are for 250 days; these are drawn
+at the same binomial probabilities, 95% and 99.99%.
+{% else %}The worst 250 of many years are usually amber even for a right model.{% endif %}</li>
 <li><b>FZ0</b> scores the 97.5% value at risk and shortfall together. Differences have a two-sided
 Diebold–Mariano test, with a Newey–West standard error.</li>
 </ul>"""
@@ -172,6 +178,8 @@ _BODY = """{{ summary }}
 def backtest_body(result: BacktestRecord, notes: Sequence[str] = (), command: str = "") -> Markup:
     """The report without its frame. `notes` say what happened to the data on the way."""
     period, last_fit = period_of(result.forecasts.index), row_label(result.refit_dates[-1])
+    window = min(len(result.forecasts), BASEL_DAYS)
+    facts = {"period": period, "last_fit": last_fit, "window": window, "zones": zone_starts(window)}
     return render(
         _BODY,
         summary=_summary(result),
@@ -180,7 +188,7 @@ def backtest_body(result: BacktestRecord, notes: Sequence[str] = (), command: st
         excess=_excess_chart(result),
         light=_light_chart(result) if len(result.forecasts) > BASEL_DAYS else "",
         notes=[note for note in notes if note not in result.cautions],
-        method=render(_METHOD, period=period, last_fit=last_fit),
+        method=render(_METHOD, **facts),
         weights=table_html(["Position", "Weight"], result.weights.map("{:,.4g}".format).items()),
         command=command,
     )

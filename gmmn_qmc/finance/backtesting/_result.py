@@ -85,7 +85,7 @@ _SHORT_NAMES = {
 
 
 def _as_text(result: Backtest) -> str:
-    cells = printable(result.tests).rename(columns=_SHORT_NAMES)
+    cells = printable(result.tests, len(result.forecasts)).rename(columns=_SHORT_NAMES)
     table = table_text(["", *cells.columns], cells.itertuples(name=None))
     cautions = [f"Caution: {caution}" for caution in result.cautions]
     before, after = (

@@ -111,8 +111,8 @@ def _fixed(values: "pd.Series[float]", form: str) -> "pd.Series[str]":
 
 
 # %% ../../../nbs/finance/backtesting/verdict.ipynb #8276aa55
-def printable(tests: pd.DataFrame) -> pd.DataFrame:
-    """`tests` as text, with a labelled row for each figure and a column for each method."""
+def printable(tests: pd.DataFrame, days: int) -> pd.DataFrame:
+    """The `tests` of so many `days` as text: a row for each figure and a column for each method."""
     rows = {}
     for suffix, level in LEVELS.items():
         name, expected = f"{100 * level:g}%", tests[f"expected_{suffix}"].iloc[0]
@@ -121,9 +121,11 @@ def printable(tests: pd.DataFrame) -> pd.DataFrame:
         rows[f"  p of independence at {name}"] = _starred(tests[f"independence_p_{suffix}"])
     rows["Z2 of the 97.5% shortfall"] = _fixed(tests["z2"], "z.2f")
     rows["  p of Z2"] = _starred(tests["z2_p"])
-    for stretch in ("last", "worst"):
+    for stretch in ("last", "worst") if days > BASEL_DAYS else ["last"]:
         light, count = tests[f"light_{stretch}_250"], tests[f"exceedances_{stretch}_250"]
-        rows[f"Basel's light, {stretch} 250"] = light + count.map(" ({})".format)
+        rows[f"Basel's light, {stretch} {min(days, BASEL_DAYS)}"] = light + count.map(
+            " ({})".format
+        )
     rows["FZ0 score (lower is better)"] = _fixed(tests["fz0"], "z.3f")
     rows["  less the model's"] = _fixed(tests["fz0_less_model"], "+z.3f")
     rows["  p of that difference"] = _starred(tests["diebold_mariano_p"])

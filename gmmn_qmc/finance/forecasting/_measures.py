@@ -12,8 +12,10 @@ import pandas as pd
 
 from ...core._checks import Array, InputError, as_count, draw_seeds
 from ...core._threads import thread_map
-from ...estimation._estimate import Estimate, estimate
+from ...estimation._estimate import Estimate, Simulation, with_refits
+from ...estimation._figures import CONFIDENCE
 from ...estimation._risk import contributions, var_and_es
+from ...points._sets import notify_unbalanced
 from ...sampler._base import Sampler, ValueSampler
 from ...sampler._cube_map import cube_dim
 from ...sampler.importance._shifts import ShiftMixture
@@ -30,7 +32,7 @@ def scenario_count(n: int | None, level: float, horizon: int, columns: int) -> i
     """The number of scenarios in a replicate: the user's `n`, checked, or the default."""
     if not 0.5 <= level <= 0.9999:
         raise InputError(
-            f"level must be from 0.5 to 0.9999, not {level:g}. For the worst 1% of days, give 0.99."
+            f"level must be from 0.5 to 0.9999, not {level}. For the worst 1% of days, give 0.99."
         )
     if n is not None:
         return as_count(n, "n", least=math.ceil(10 / (1 - level)))
@@ -97,8 +99,10 @@ def measure(
     source: Sampler = scenarios
     if scenarios._horizon > 1:
         source = _Weighted(scenarios, _proposal(scenarios, sizes, level, trial_seed))
-    statistic = partial(_measures, weights=sizes, level=level)
-    found = estimate(source, statistic, n=n, replicates=replicates, rng=seed)
+    simulation = Simulation(partial(_measures, weights=sizes, level=level), {})
+    notify_unbalanced("sobol", n)
+    tasks = [(source, n, each) for each in draw_seeds(seed, replicates)]
+    found = with_refits(simulation, tasks[0], simulation.run(tasks, None), CONFIDENCE, None)
     parts = found._figure.map(lambda each: each[3 : 3 + len(weights)])
     table = {"standalone_es": found.value[3 + len(weights) :], "contribution": parts.value}
     table |= {"stderr": parts.stderr, "model_stderr": parts.model_stderr}

@@ -27,6 +27,7 @@ from gmmn_qmc.display._page import (
 from ...assessment._page import check_evidence, check_summary
 from ...core._files import FilePath
 from ...display._style import ALERT, colour, literal
+from ...display._text import percent
 from ...sampler._cube_map import draw
 from ..dynamics._forecaster import outcomes
 from . import _words as words
@@ -180,7 +181,9 @@ A position gains its weight times the change of its level, with no convexity.
 {% else %}
 Every position is revalued in full in every scenario, with a rise capped at tenfold.
 {% endif %}
-Costs, interest, liquidity and currency conversion are not modelled.</p>
+Costs, interest, liquidity and currency conversion are not modelled. The figures are a forecast
+from today's market. They are not Basel's expected shortfall, which is calibrated to a period of
+stress and to liquidity horizons, and can be several times as large.</p>
 {{ filters }}
 <p class="note">Persistence is the share of a shock to the variance that is left one
 {{ words.period(risk) }} later. At 1 the variance has no long-run level.</p>"""
@@ -241,7 +244,7 @@ def risk_body(risk: RiskRecord, notes: Sequence[str] = (), command: str = "") ->
         var=var,
         es=es,
         notes=[_without_advice(note) for note in notes if note not in risk.cautions],
-        level=f"{100 * risk.level:g}%",
+        level=percent(risk.level),
         odds=f"{1 / (1 - risk.level):,.5g}",
         cash=abs(cash) > 1e-6 and words.percents([cash], decimals=1)[0],
         errors=map(_without_advice, words.error_scope(risk)),

@@ -38,7 +38,7 @@ class Scenarios(ValueSampler):
         self._slopes, self._walker = forecaster.tomorrow.slopes(), Walker(forecaster)
         self._bridge = Bridge(horizon, cube_dim(model))
         self.dim, self.input_dim, self.names = model.dim, self._bridge.dim, model.names
-        self._piece: int = max(_PIECE // (horizon * self.dim), -(-_LEAST_DAYS // horizon))
+        self._piece_rows: int = max(_PIECE // (horizon * self.dim), -(-_LEAST_DAYS // horizon))
         self.refits = tuple(Scenarios(refit, horizon) for refit in refits)
         self._data_rows = len(forecaster.residuals) if horizon == 1 else None
 
@@ -60,7 +60,9 @@ class Scenarios(ValueSampler):
         return outcomes(total(changes, axis=1), forecaster.differences)
 
     def _in_pieces(self, work: Callable[[Array], Array], v: Array) -> Array:
-        return np.concatenate(thread_map(lambda rows: work(v[rows]), blocks(len(v), self._piece)))
+        return np.concatenate(
+            thread_map(lambda rows: work(v[rows]), blocks(len(v), self._piece_rows))
+        )
 
     def _outcomes(self, v: Array, total: Callable[..., Array]) -> Array:
         def piece(v: Array) -> Array:

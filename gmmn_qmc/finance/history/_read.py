@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...core._checks import InputError, listing, notify
+from ...display._text import percent
 from ._changes import as_changes
 from ._checks import ReturnKind, Unit
 from ._dates import LEAST_ROWS, row_label, when
@@ -184,6 +185,6 @@ def check_length(rows: int, level: float) -> None:
     if rows < _FEW_ROWS or rows * (1 - level) < _FEW_IN_TAIL:
         notify(
             f"Of {rows:,} returns, only about {rows * (1 - level):.2g} lie beyond the level of "
-            f"{100 * level:g}%, so the figures are rough. --refits (in Python, refits=...) shows "
+            f"{percent(level)}, so the figures are rough. --refits (in Python, refits=...) shows "
             "how rough."
         )

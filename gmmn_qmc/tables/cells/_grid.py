@@ -47,11 +47,11 @@ def is_filled(cells: Cells) -> Mask:
 MAX_FILE_BYTES = 2**32
 
 
-def check_file_size(size: int) -> None:
+def check_file_size(size: int, name: object = "The file") -> None:
     """Raise `InputError` if a table of `size` bytes, unpacked, is beyond the limit."""
     if size > MAX_FILE_BYTES:
         raise InputError(
-            f"The file holds more than {MAX_FILE_BYTES / 2**30:g} GiB, the most that is read. "
+            f"{name} holds more than {MAX_FILE_BYTES / 2**30:g} GiB, the most that is read. "
             "Keep fewer rows or columns."
         )
 

@@ -9,16 +9,35 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from ...core._checks import notify
 from ..cells._grid import Column, check_file_size
 from ..cells._spelling import Cells
 from ._source import reading
+
+
+# %% ../../../nbs/tables/formats/parquet.ipynb #d321c153
+def _with_offsets(cells: Cells) -> Cells:
+    """Each time as its zone's clock shows it, with its offset from UTC."""
+    utc = cells.cast(pa.timestamp(cells.type.unit)).to_pandas()
+    try:
+        local = utc.dt.tz_localize("UTC").dt.tz_convert(cells.type.tz).dt.tz_localize(None)
+    except (KeyError, ValueError, TypeError):
+        notify(f"The time zone {cells.type.tz!r} is not known here, so its times are read in UTC.")
+        local = utc
+    minutes = (local - utc).dt.total_seconds().fillna(0).astype(int) // 60
+    names = {m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}{abs(m) % 60:02}" for m in set(minutes)}
+    parts = pa.array(local).cast(pa.string()), pa.array(minutes.map(names), pa.string())
+    return pa.chunked_array([pc.binary_join_element_wise(*parts, "").fill_null("")])
 
 
 # %% ../../../nbs/tables/formats/parquet.ipynb #20c1b89b
 def _cells(cells: Cells) -> Cells:
     if pa.types.is_floating(cells.type):
         return cells.cast(pa.float64())
+    if pa.types.is_timestamp(cells.type) and cells.type.tz:
+        return _with_offsets(cells)
     if pa.types.is_decimal(cells.type):
         return cells.cast(pa.string()).cast(pa.float64())
     with suppress(pa.ArrowException):

@@ -19,6 +19,7 @@ from typing import IO, Any, NamedTuple, TypeAlias
 from ...core._checks import InputError, listing, notify
 from ...core._files import FilePath
 from ..cells._grid import check_file_size
+from ._member_names import by_name
 
 # %% ../../../nbs/tables/formats/source.ipynb #6899d951
 Source: TypeAlias = FilePath | IO[Any]
@@ -36,7 +37,7 @@ def _drain(stream: IO[Any] | gzip.GzipFile) -> bytes:
 def _read_path(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            check_file_size(os.fstat(file.fileno()).st_size)
+            check_file_size(os.fstat(file.fileno()).st_size, path)
             return file.read() if path.is_file() else _drain(file)
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check the path.") from None
@@ -144,11 +145,12 @@ class File(NamedTuple):
     read: Callable[[], bytes]
 
 
-def _members(data: bytes) -> list[File]:
+def _members(data: bytes, encoding: str | None) -> list[File]:
     archive, sizes = open_zip(data), {}
+    members = by_name([member for member in archive.filelist if not member.is_dir()], encoding)
 
     def read(name: str) -> bytes:
-        with reading("a zip archive"), archive.open(name) as member:
+        with reading("a zip archive"), archive.open(members[name]) as member:
             content = _gunzipped(_drain(member))
         if is_archive(content):
             raise InputError("The archive holds another archive. Unpack it first.")
@@ -157,8 +159,7 @@ def _members(data: bytes) -> list[File]:
         check_file_size(sum(sizes.values()))
         return content
 
-    names = [member.filename for member in archive.filelist if not member.is_dir()]
-    if len(names) > 1:
+    if len(names := list(members)) > 1:
         names = _tables_among(names, "The archive")
     elif not names:
         raise InputError("The archive is empty. Get a fresh copy.")
@@ -166,20 +167,20 @@ def _members(data: bytes) -> list[File]:
 
 
 # %% ../../../nbs/tables/formats/source.ipynb #0ea50381
-def _files(source: Source, number: int) -> list[File]:
+def _files(source: Source, number: int, encoding: str | None) -> list[File]:
     name, path = getattr(source, "name", None), None
     if isinstance(source, str | os.PathLike) and str(source) not in ("-", ""):
         name = (path := Path(source).expanduser()).as_posix()
     if path and os.path.isdir(path):  # noqa: PTH112
         names = _tables_among([each.name for each in path.iterdir()], f"The folder {path}")
-        return [file for each in names for file in _files(path / each, number)]
+        return [file for each in names for file in _files(path / each, number, encoding)]
     name = name if isinstance(name, str) else f"table {number}"
     if path and os.path.isfile(path) and not zipfile.is_zipfile(path):  # noqa: PTH113
         return [File(name, partial(read_bytes, path))]
     data = read_bytes(source)
-    return _members(data) if is_archive(data) else [File(name, lambda: data)]
+    return _members(data, encoding) if is_archive(data) else [File(name, lambda: data)]
 
 
-def files_in(sources: Sequence[Source]) -> list[File]:
-    """The files that `sources` are or hold."""
-    return [file for k, source in enumerate(sources, 1) for file in _files(source, k)]
+def files_in(sources: Sequence[Source], encoding: str | None = None) -> list[File]:
+    """The files that `sources` are or hold. `encoding` is that of the names in an archive."""
+    return [file for k, source in enumerate(sources, 1) for file in _files(source, k, encoding)]

@@ -110,12 +110,20 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
+def _is_usual_xlsx(archive: zipfile.ZipFile) -> bool:
+    """Whether openpyxl reads it. Strict Open XML has the same parts, in other namespaces."""
+    if {"mimetype", "xl/workbook.bin"} & (names := set(archive.namelist())):
+        return False
+    books = (archive.read(name) for name in names if name.endswith("workbook.xml"))
+    return not any(b"purl.oclc.org/ooxml/spreadsheetml" in book for book in books)
+
+
 def workbook_grid(data: bytes, sheet: str | None) -> Grid:
     """The grid of one sheet of a workbook. Its lines are the sheet's row numbers."""
     with reading("a workbook"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which do not matter
         archive = open_zip(data) if data.startswith(b"PK") else None
-        if archive and not {"mimetype", "xl/workbook.bin"} & set(archive.namelist()):
+        if archive and _is_usual_xlsx(archive):
             sheets = _xlsx_sheets(data, archive)
         else:
             sheets = _other_sheets(data)
