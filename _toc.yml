@@ -12,6 +12,7 @@ parts:
       - file: nbs/guide/backtest
       - file: nbs/guide/stress
       - file: nbs/guide/valuations
+      - file: nbs/guide/pricers
       - file: nbs/guide/own_data
       - file: nbs/guide/actuaries
       - file: nbs/guide/own_simulator

@@ -109,7 +109,7 @@ def test_a_pool_forked_after_tensorflow_runs_everything_but_tensorflow():
     serial = gq.estimate(copula, np.mean, n=2**14, rng=0)  # our own threads have started too
     with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
         assert gq.estimate(copula, np.mean, n=2**14, rng=0, executor=pool).value == serial.value
-        fit = partial(gq.fit, X, recipe=gq.TailRecipe(steps=50), refits=1, rng=0, progress=False)
+        fit = partial(gq.fit, X, recipe=gq.TailRecipe(steps=50), refits=2, rng=0, progress=False)
         assert np.array_equal(fit(executor=pool).refits[0].history, fit().refits[0].history)
         with pytest.raises(gq.InputError, match="spawn"):
             gq.fit(X, recipe=gq.PaperRecipe(epochs=1), refits=2, executor=pool, progress=False)

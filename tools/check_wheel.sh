@@ -35,7 +35,7 @@ assert gq.experiments.load_network("t4_d5").sample(8, rng=0).shape == (8, 5)
 from gmmn_qmc import *  # no public name fails to import
 
 rows = gq.copulas.Clayton(2.0).sample(512, rng=0)
-model = gq.fit(rows, refits=1, rng=0, progress=False)
+model = gq.fit(rows, refits=2, rng=0, progress=False)
 assert gq.tail_risk(model, lambda x: x, budget=64, rng=0).es > 1.9
 for refused in (lambda: gq.fit(rows, recipe="paper"), gq.MMDLoss):
     try:

@@ -81,12 +81,14 @@ def thread_map(function: Callable[[_T], _R], pieces: Iterable[_T]) -> list[_R]:
         finally:
             waiting.clear()  # an error or Ctrl-C stops the other threads too
 
-    helpers = [_pool().submit(work) for _ in range(min(THREADS, len(waiting)) - 1)]
+    job = [work]  # a cancelled helper stays in the pool's queue, and must not keep our arrays alive
+    helpers = [_pool().submit(lambda: job[0]()) for _ in range(min(THREADS, len(waiting)) - 1)]
     try:
         work()
     finally:
         started = [helper for helper in helpers if not helper.cancel()]
         wait(started)
+        job.clear()
     for helper in started:
         helper.result()
     return results

@@ -97,11 +97,13 @@ def _fill(out: Array, first: int, directions: _Words, keys: _Words, kind: int, w
     middle, (offsets, run) = 0.0 if kind == 3 else 0.5, work
     for j in range(out.shape[1]):
         key = keys[0, j], keys[1, j], keys[2, j], keys[3, j], keys[4, j], keys[5, j]
-        for i in range(_RUN):
-            offsets[i] = _plain(directions[j], i)
+        offsets[0] = 0
+        for i in range(1, min(_RUN, first + len(out))):
+            offsets[i] = offsets[i - 1] ^ directions[j, trailing_zeros(i)]
         for start in range(-(first % _RUN), len(out), _RUN):
             word = _plain(directions[j], first + start)
-            for i in range(_RUN):
+            low, high = np.uint64(max(-start, 0)), np.uint64(min(len(out) - start, _RUN))
+            for i in range(low, high):
                 x = word ^ offsets[i]
                 if kind == 0:
                     x = _scramble(_reverse(x), key)
@@ -110,8 +112,8 @@ def _fill(out: Array, first: int, directions: _Words, keys: _Words, kind: int, w
                 elif kind == 2:
                     x += key[0]
                 run[i] = (np.int64(x >> np.uint64(12)) + middle) * 2.0**-52
-            for i in range(max(start, 0), min(start + _RUN, len(out))):
-                out[np.uint64(i), j] = run[np.uint64(i - start)]
+            for i in range(low, high):
+                out[np.uint64(start + np.int64(i)), j] = run[i]
 
 
 # %% ../../nbs/points/sobol.ipynb #b2aa99bc

@@ -7,6 +7,7 @@ import codecs
 import struct
 import zlib
 from contextlib import suppress
+from itertools import pairwise
 from zipfile import ZipInfo
 
 from ...core._checks import listing, notify
@@ -15,17 +16,19 @@ from ...core._checks import listing, notify
 _MARKED, _UNICODE_PATH = 0x800, 0x7075  # the flag and the extra field, from the zip specification
 
 
+def _raw(member: ZipInfo) -> bytes:
+    return member.orig_filename.encode("cp437")
+
+
 def _certain_name(member: ZipInfo) -> str | None:
-    if member.flag_bits & _MARKED:
+    if member.flag_bits & _MARKED or member.orig_filename.isascii():
         return member.filename
-    raw, extra = member.orig_filename.encode("cp437"), member.extra
+    extra = member.extra
     while len(extra) >= 4:
         kind, size = struct.unpack("<HH", extra[:4])
         field, extra = extra[4 : 4 + size], extra[4 + size :]
-        if kind == _UNICODE_PATH and field[1:5] == struct.pack("<I", zlib.crc32(raw)):
-            raw = field[5:]
-    with suppress(UnicodeError):
-        return raw.decode("utf-8")
+        if kind == _UNICODE_PATH and field[1:5] == struct.pack("<I", zlib.crc32(_raw(member))):
+            return field[5:].decode(errors="replace")
     return None
 
 
@@ -33,16 +36,23 @@ def _certain_name(member: ZipInfo) -> str | None:
 _OEM = {"cp1250": "cp852", "cp1251": "cp866", "cp1252": "cp850", "cp1254": "cp857"}
 
 
+def _likeness(names: list[str]) -> int:
+    text = " ".join(names)
+    return sum(b.isalpha() and not (a.islower() and b.isupper()) for a, b in pairwise(f" {text}"))
+
+
 def _decoded(members: list[ZipInfo], encoding: str | None) -> list[str]:
+    with suppress(UnicodeError):
+        return [_raw(member).decode("utf-8") for member in members]
     readings = []
     with suppress(LookupError):  # the reader of the members reports an unknown encoding
         page = codecs.lookup(encoding or "cp1252").name
         for each in (_OEM.get(page, page), page):
             with suppress(UnicodeError):
-                readings.append([m.orig_filename.encode("cp437").decode(each) for m in members])
+                readings.append([_raw(m).decode(each) for m in members])
     fallback = [member.filename for member in members]
-    names = max(readings, key=lambda r: sum(map(str.isalpha, "".join(r))), default=fallback)
-    if members and not (encoding and readings):
+    names = max(readings, key=_likeness, default=fallback)
+    if not (encoding and readings):
         notify(
             f"The archive does not say how its names are encoded, and they were read as "
             f"{listing(names, most=3)}. If that is wrong, name the encoding with --encoding (in "
