@@ -21,11 +21,14 @@ from ._kernel_cache import KernelCache
 class _Library(JITCodeLibrary):  # type: ignore[misc]
     apart = False
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self.codegen._data_layout
+    def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if self.apart and not function.is_declaration and "gmmn_qmc" in function.name:
-                function.add_function_attribute("noinline")
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
 
 
 class _UnfinishedLibrary(_Library):
