@@ -94,7 +94,7 @@ FORMS = {
     "banner": ("Pricer 2.1: loss model loaded", "{x}"),
     "chatty": ("", "valuing scenario {n}, please wait{chr(10)}{x}"),
     "numbered": ("", "{n},{x}"),
-    "table": ("[INFO] starting\nscenario,status,loss", "{n},fine,{x}"),
+    "table": ("[INFO] starting\nscenario,status,loss", "{n},fine,{x}{chr(10)},,"),
     "json log": ('{"level": "info"}\nloss;scenario', "{x};{n}"),
     "echo": ("scenario a b loss", "{n} {a:.2E} {b:.2E} {x}"),
     "parts": ("scenario,loss_a,loss_b,loss_book", "{n},{a},{2 * b},{x}"),
@@ -113,7 +113,7 @@ def test_a_pricer_that_dies_is_asked_only_for_what_is_missing(value, es, form):
     assert len(list(Path("work").glob("*.log"))) == 6  # none was written over
 
 
-@pytest.mark.parametrize("failure", ["float('nan')", "float('inf')", "'#N/A'"])
+@pytest.mark.parametrize("failure", ["float('nan')", "float('inf')", "'#DIV/0!'"])
 @pytest.mark.parametrize("form", ["bare", "numbered", "table"])
 def test_a_scenario_that_fails_is_asked_for_alone(value, es, form, failure):
     trouble(30, f"x = {failure}")

@@ -35,7 +35,8 @@ class ComparedEstimate(Estimate):
 def _compare(
     sampler: Sampler, statistic: Statistic, margins: Margins, n: int, replicates: int, rng: Seed
 ) -> ComparedEstimate:
-    run = partial(estimate, sampler, statistic, margins=margins, n=n, replicates=replicates)
+    options: dict[str, Any] = {"margins": margins, "n": n, "replicates": replicates}
+    run = partial(estimate, sampler, statistic, progress=False, **options)
     generator = as_generator(rng)
     quasi, pseudo = run(points="sobol", rng=generator), run(points="pseudo", rng=generator)
     factor = variance_reduction_factor(pseudo, quasi)

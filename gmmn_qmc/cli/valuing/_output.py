@@ -28,6 +28,7 @@ from ._sheet import Sheet, plain
 # %% ../../../nbs/cli/valuing/output.ipynb #7145b328
 _SEPARATORS = ",;\t| \0"  # the last stands for a single column
 _OTHER_AMOUNTS = r"p\W?n?\W?l|p and l|profits?|gains?|values?|prices?|n?pv|returns?"
+_NO_NUMBER = re.compile(r"(?i)[-+]?inf(inity)?|#[a-z/0]+[!?]|error|failed")
 _MOST_HEADERS = 20  # tried for each separator; a log may mention the loss in every line
 
 
@@ -45,12 +46,14 @@ def _cells(line: str, separator: str) -> list[str]:
     return [line]
 
 
+def _is_number(cell: str) -> bool:
+    return kind_of(cell) == Kind.NUMBER
+
+
 def _is_valuation(cell: str) -> bool:
     """Whether `cell` is a number, or says that there is none."""
-    return kind_of(cell) in (Kind.NUMBER, Kind.GAP) or cell.lower().lstrip("+-") in (
-        "inf",
-        "infinity",
-    )
+    spelled_gap = kind_of(cell) == Kind.GAP and not re.fullmatch(r"\W+", cell)  # not a row of dots
+    return _is_number(cell) or spelled_gap or bool(_NO_NUMBER.fullmatch(cell))
 
 
 # %% ../../../nbs/cli/valuing/output.ipynb #735f30a2
@@ -67,13 +70,14 @@ def _layouts(lines: dict[int, str], sheet: Sheet, reading: Reading) -> Iterator[
         for header in islice((each for each in split if telling(each[1])), _MOST_HEADERS):
             columns, below = telling(header[1]), (each for each in split if each[0] > header[0])
             alike = (each for each in below if len(each[1]) == len(header[1]))
-            rows = [each for each in alike if any(_is_valuation(each[1][j]) for j in columns)]
+            fits = _is_number if plain(header[1][columns[0]]) == sheet.key else _is_valuation
+            rows = [each for each in alike if any(fits(each[1][j]) for j in columns)]
             yield _Layout(separator, header, rows)
         if separator == "\0":
             yield _Layout(separator, None, [each for each in split if _is_valuation(each[1][0])])
         elif not (separator == "," and reading.decimal in ("comma", ",")):
             pairs = (each for each in split if len(each[1]) == 2 and _is_valuation(each[1][1]))
-            yield _Layout(separator, None, [p for p in pairs if kind_of(p[1][0]) == Kind.NUMBER])
+            yield _Layout(separator, None, [p for p in pairs if _is_number(p[1][0])])
 
 
 def _merit(layout: _Layout) -> tuple[float, bool]:
@@ -84,7 +88,7 @@ def _merit(layout: _Layout) -> tuple[float, bool]:
 
 # %% ../../../nbs/cli/valuing/output.ipynb #fe0a88a6
 _FAILURE = re.compile(
-    r"(?i)error|fail|skip|exception|cannot|could not|invalid|timed? ?out|\bno\b|^\s*$"
+    r"(?i)error|fail|skip|exception|cannot|could not|invalid|timed? ?out|\bno\b|^\W*$"
 )
 
 
@@ -125,13 +129,14 @@ def _valuations(
         if (places < 0).any():
             foreign = listing(f"{number:.12g}" for number in numbers[places < 0]).replace("'", "")
             raise InputError(f"It printed scenarios that it was not given, or altered: {foreign}.")
-    elif len(lines) == len(sheet.x) or (doubts is not None and len(lines) < len(sheet.x)):
-        trusted = len(lines) == len(sheet.x) or not doubts
-        places = np.flatnonzero(lines < (np.inf if trusted else min(doubts or [])))
-        if len(rest) + len(own) > 1 and not all(
-            reading.is_loss(c.name, sheet) for c in table.columns
-        ):
-            raise InputError(f"It printed several columns, and none named {sheet.key!r}.")
+    elif len(rest) + len(own) > 1 and not all(
+        reading.is_loss(c.name, sheet) for c in table.columns
+    ):
+        raise InputError(f"It printed several columns, and none named {sheet.key!r}.")
+    elif len(lines) == len(sheet.x):
+        places = np.arange(len(lines))
+    elif doubts is not None and len(lines) < len(sheet.x):
+        places = np.flatnonzero(lines < min(doubts, default=np.inf))
     else:
         raise InputError(
             f"It printed {len(lines):,} losses for {len(sheet.x):,} scenarios, with no numbers to "
