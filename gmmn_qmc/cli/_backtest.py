@@ -13,7 +13,7 @@ from gmmn_qmc.cli._forecasting import (
     runs_forecasts,
 )
 
-from ._options import Reader, reads_table
+from ._options import Reader, reads_table, trains
 
 # %% ../../nbs/cli/backtest.ipynb #ff4d5b90
 _START = Option(
@@ -26,6 +26,7 @@ _JSON = Option("--json", help="Print JSON: the verdict, the tests and every day'
 
 
 # %% ../../nbs/cli/backtest.ipynb #0a523975
+@trains
 @reads_table
 @runs_forecasts
 def backtest(

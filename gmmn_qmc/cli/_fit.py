@@ -21,6 +21,7 @@ from gmmn_qmc.cli._options import (
 
 if TYPE_CHECKING:
     import pandas as pd
+from ._options import trains
 
 
 # %% ../../nbs/cli/fit.ipynb #d8dc2286
@@ -83,6 +84,7 @@ _BOUNDS = Option(metavar="A=LOW:HIGH", help="A column's bounds, as in claims=0:1
 
 
 # %% ../../nbs/cli/fit.ipynb #5e28399a
+@trains
 @reads_table
 def fit(
     data: FilesArgument,
@@ -103,25 +105,23 @@ def fit(
     """Train a network on a table and save it as a model."""
     from gmmn_qmc.core._checks import listing
     from gmmn_qmc.training import _fit
-    from gmmn_qmc.training._precompile import compiling_ahead
 
     settings, limits = _recipe(recipe, steps, epochs), dict(map(_bound, _items(bounds)))
     check_output(output, *data)
     check_output(checkpoint, *data, output)
-    with compiling_ahead():
-        table = read(data)
-        _notify_dates(table)
-        model = _fit.fit(
-            table,
-            recipe=settings,
-            refits=refits,
-            rng=seed,
-            progress=not quiet,
-            checkpoint=checkpoint,
-            discrete=_items(discrete),
-            continuous=_items(continuous),
-            bounds=limits,
-        )
+    table = read(data)
+    _notify_dates(table)
+    model = _fit.fit(
+        table,
+        recipe=settings,
+        refits=refits,
+        rng=seed,
+        progress=not quiet,
+        checkpoint=checkpoint,
+        discrete=_items(discrete),
+        continuous=_items(continuous),
+        bounds=limits,
+    )
     model.save(output)
     print(f"Fitted {len(table):,} rows of {listing(table.columns)}. The model is in {output}")
     if not quiet:

@@ -70,14 +70,12 @@ class Run:
         self, method: Any, files: list[Path] | None, read: Reader, as_json: bool, **own: Any
     ) -> None:
         """Call `method` on the portfolio with its `own` options, and print and write the result."""
-        from gmmn_qmc.training._precompile import compiling_ahead
-
         check_output(self.report, *files or (), *position_files(self.weights, self.shares))
         command = command_line(self.context.obj, self.seed, seed := seed_or_new(self.seed))
         kind = "log" if self.log_returns else "simple" if self.returns else None
         holds = "returns" if kind else "levels" if self.differences else "prices"
         own |= {key: getattr(self, key) for key in ("dependence", "unit", "differences", "splits")}
-        with compiling_ahead(), keeping_notices() as notes:
+        with keeping_notices() as notes:
             sizes = self.weights, self.shares, self.total
             held = load_portfolio(read, files, *sizes, holds, own.get("stress", ()))
             own.update(weights=held.weights, total=held.total, returns=kind, rng=seed)

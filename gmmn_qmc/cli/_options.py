@@ -67,6 +67,20 @@ def with_options(name: str, group: Callable[..., Any], command: Command) -> Comm
     return joined
 
 
+# %% ../../nbs/cli/options.ipynb #ee8475db
+def trains(command: Command) -> Command:
+    """`command`, with a second process that compiles ahead on a first run."""
+
+    @functools.wraps(command)
+    def ahead(**arguments: Any) -> None:
+        from gmmn_qmc.training._precompile import compiling_ahead
+
+        with compiling_ahead():
+            command(**arguments)
+
+    return ahead
+
+
 # %% ../../nbs/cli/options.ipynb #5974f2e0
 _COLUMNS = Option(metavar="A,B", help="Use only these columns.")
 _DECIMAL = Option(metavar="point|comma", help="The decimal mark, if the file leaves it open.")
@@ -80,6 +94,12 @@ _SHEET = Option(metavar="NAME", help="The sheet of a workbook.")
 Reader: TypeAlias = functools.partial["pd.DataFrame"]
 
 
+def _read_table(*arguments: Any, **options: Any) -> "pd.DataFrame":
+    from gmmn_qmc.tables._read import read_table
+
+    return read_table(*arguments, **options)
+
+
 def _reader(
     columns: Annotated[str | None, _COLUMNS] = None,
     decimal: Annotated[str | None, _DECIMAL] = None,
@@ -89,12 +109,10 @@ def _reader(
     encoding: Annotated[str | None, _ENCODING] = None,
     sheet: Annotated[str | None, _SHEET] = None,
 ) -> Reader:
-    from gmmn_qmc.tables._read import read_table
-
     chosen: dict[str, Any] = {"decimal": decimal, "dates": dates, "header": header, "sheet": sheet}
     for name, text in {"columns": columns, "missing": missing}.items():
         chosen[name] = None if text is None else split_list(text)
-    return functools.partial(read_table, encoding=encoding, **chosen)
+    return functools.partial(_read_table, encoding=encoding, **chosen)
 
 
 reads_table = functools.partial(with_options, "read", _reader)

@@ -16,6 +16,7 @@ from gmmn_qmc.cli._options import (
     Reader,
     RefitsOption,
     reads_table,
+    trains,
 )
 
 from ._sample import parse_conditions, split_conditions
@@ -46,6 +47,7 @@ _JSON = Option("--json", help="Print JSON, with losses as fractions of the portf
 
 
 # %% ../../nbs/cli/risk.ipynb #06c594bf
+@trains
 @reads_table
 @runs_forecasts
 def risk(

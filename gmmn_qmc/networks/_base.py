@@ -99,6 +99,14 @@ def apply_base(base: BaseArrays, z: Array32, scratch: Array32) -> None:
     multiply(base.whitening[1:].T, x, z[1 + spare :], SET)
 
 
+# %% ../../nbs/networks/base.ipynb #7d57d634
+@compiled_in_place
+def apply_base_to_each(base: BaseArrays, blocks: Array32, inputs: int, scratch: Array32) -> None:
+    """The same for the first so many rows of several `blocks`."""
+    for block in range(len(blocks)):
+        apply_base(base, blocks[block, :inputs], scratch)
+
+
 # %% ../../nbs/networks/base.ipynb #6fccfbcb
 @dataclass(frozen=True, eq=False)
 class Base:

@@ -9,7 +9,7 @@ from ...core._checks import Array, Array32
 from ...core._compiled import compiled_in_place
 from ...core._threads import blocks, thread_map
 from ...core.simd._lanes import WIDTH, aligned_zeros, load, store
-from ...networks._base import NO_BASE, Base, BaseArrays, apply_base, input_count
+from ...networks._base import NO_BASE, Base, apply_base_to_each, input_count
 from ...networks._forward import Weights, forward, work_rows
 from ...networks._links import look_up, normal_scores
 from ...points._sobol import sobol_sequence
@@ -41,14 +41,6 @@ def pool_size(rows: int, d: int, batch: int) -> int:
     return max(wanted, _FEWEST, 8 * batch)
 
 
-@compiled_in_place
-def _through_base(pool: Array32, base: BaseArrays, tables: Array32, scratch: Array32) -> None:
-    for block in range(len(pool)):
-        look_up(tables[0], pool[block, TARGET])
-        look_up(tables[1], pool[block, EMPHASIS])
-        apply_base(base, pool[block, : MASS - 1], scratch)
-
-
 # %% ../../../nbs/training/descent/inputs.ipynb #5df76dde
 def input_pool(
     base: Base | None, widths: Array32, tables: Array32, shape: tuple[int, int], seed: int
@@ -65,8 +57,10 @@ def input_pool(
         z[MASS] = np.exp(scaling_log_weights(z[:inputs], widths))
         z[:inputs] *= widths[:, None]
         z[TARGET] = z[EMPHASIS] = z[0]
+        look_up(tables[0], z[TARGET])
+        look_up(tables[1], z[EMPHASIS])
         pool[part] = z.reshape(len(z), -1, width).swapaxes(0, 1)
-        _through_base(pool[part], arrays, tables, np.empty((2 * inputs, width), np.float32))
+        apply_base_to_each(arrays, pool[part], inputs, np.empty((2 * inputs, width), np.float32))
 
     thread_map(fill, blocks(count, _STRETCH // width))
     return pool

@@ -14,7 +14,7 @@ from ...copulas.numerics._likelihood import em_profile
 from ...core._checks import Array, Array32
 from ...core._matrices import correlation_of, principal_axes, square_root
 from ...core.simd._lanes import WIDTH, padded
-from ...networks._base import Base, apply_base, input_count, student_quantiles
+from ...networks._base import Base, apply_base_to_each, input_count, student_quantiles
 from ...networks._forward import BEND, HEADS, KNOTS, OWN, SKEW, Weights
 from ...networks._links import look_up, normal_scores
 from ...points._sobol import sobol
@@ -88,7 +88,7 @@ _LOADING_POINTS = 2**12
 def base_components(base: Base, v: Array) -> Array32:
     """The components of the points `v` of the cube, one column each."""
     z, d = padded(normal_scores(v).T, columns=WIDTH), len(base.mixing)
-    apply_base(base.arrays, z, np.empty((2 * d, z.shape[1]), np.float32))
+    apply_base_to_each(base.arrays, z[None], len(z), np.empty((2 * d, z.shape[1]), np.float32))
     return np.delete(z[:, : len(v)], [1] * (len(z) - d), axis=0)
 
 
