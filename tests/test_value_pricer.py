@@ -123,6 +123,15 @@ def test_a_scenario_that_fails_is_asked_for_alone(value, es, form, failure):
     assert value(pricer(*FORMS[form]))["es"] == es and paid() == sorted([30, *range(1, 65)])
 
 
+def test_a_part_that_fails_twice_does_not_block_the_folder(value, es):
+    command = pricer(*FORMS["parts"])
+    trouble(30, "a = float('nan')")
+    for _ in range(2):
+        assert "no loss: 30." in value(command)[1]
+    trouble()
+    assert value(command)["es"] == es and len(paid()) == 66
+
+
 def test_unnumbered_losses_are_not_shifted_by_a_line_that_stands_for_one(value, es):
     trouble(23, "x = 'Error: no convergence'")
     assert "43 losses for 44 scenarios" in value(pricer())[1]

@@ -111,10 +111,18 @@ def _sifted(text: str, sheet: Sheet, reading: Reading) -> tuple[Table, dict[int,
 
 # %% ../../../nbs/cli/valuing/output.ipynb #53dede16
 class Valuations(NamedTuple):
-    """The `numbers` of the scenarios that were valued, and the pricer's own `columns` for them."""
+    """The `numbers` of the scenarios that were valued, and the pricer's own `columns` for them.
+
+    A valuation that failed is NaN, and a column of text is infinite throughout.
+    """
 
     numbers: Array
     columns: list[tuple[str, Array]]
+
+
+def _numbers(column: Column, mark: str) -> Array:
+    is_text = not any(map(_is_valuation, column.text.to_pylist()))
+    return np.where(is_text, np.inf, numbers_in(column, mark))
 
 
 def _valuations(
@@ -123,7 +131,7 @@ def _valuations(
     """`doubts` are the lines that may stand for a loss; None if the pricer ran to its end."""
     mark = decimal_mark(table.columns, table.separator, reading.decimal)
     key, own, rest = split_columns(table.columns, sheet, mark, printed=True)
-    lines, columns = table.columns[0].lines, [(c.name, numbers_in(c, mark)) for c in rest]
+    lines, columns = table.columns[0].lines, [(c.name, _numbers(c, mark)) for c in rest]
     if key is not None:
         numbers, places = placed(key, own, sheet, mark)
         if (places < 0).any():
@@ -186,7 +194,7 @@ def as_file(found: Valuations, sheet: Sheet, reading: Reading) -> bytes | None:
     rows = np.isfinite(losses or [values for _, values in found.columns]).any(axis=0)
     if not np.any(rows):
         return None
-    columns = [np.where(np.isnan(v).all(), np.inf, v) for _, v in found.columns]
+    columns = [values for _, values in found.columns]
     names, file = [sheet.key, *(name for name, _ in found.columns)], io.BytesIO()
     write_csv(file, names, [np.column_stack([found.numbers, *columns])[rows]])
     header, _, body = file.getvalue().decode().partition("\n")

@@ -95,10 +95,8 @@ class Rounds:
     def sheet(self, k: int) -> Sheet:
         """The scenarios of round `k`, counted from 0."""
         source, rounds = self._loop.source, self._loop.rounds
-        names, first = (
-            source.names or [f"V{j + 1}" for j in range(source.dim)],
-            sum(len(r.x) for r in rounds[:k]),
-        )
+        names = source.names or [f"V{j + 1}" for j in range(source.dim)]
+        first = sum(len(r.x) for r in rounds[:k])
         return Sheet(rounds[k].x, names, first + 1 + np.arange(len(rounds[k].x), dtype=float))
 
     def _read(self, k: int, *, whole: bool) -> None:
