@@ -199,16 +199,15 @@ def _unfinished(
     cause, kept = f"ended with status {status}", len(given.x) - len(left.x)
     if status is None:
         cause = f"was stopped after its timeout of {pricer.timeout:g} seconds"
-    if status == 0 and not kept:
-        outcome = (
-            f"It printed no losses. It must print a number for each scenario, or the columns "
-            f"{given.key} and {given.loss}; --loss names other columns."
-        )
-    elif len(left.x):
-        outcome = (
-            f"{kept:,} of its {len(given.x):,} valuations are kept. Run this again, and it gets "
-            f"only the scenarios that have no loss: {listing(left.numbers.astype(int).tolist())}."
-        )
+    if len(left.x):
+        outcome = f"{kept:,} of its {len(given.x):,} valuations are kept."
+        if status == 0 and not kept:
+            outcome = (
+                "It printed no losses. It must print a number for each scenario, or the columns "
+                f"{given.key} and {given.loss}; --loss names other columns."
+            )
+        numbers = listing(left.numbers.astype(int).tolist())
+        outcome += f" Run this again, and it gets only the scenarios that have no loss: {numbers}."
     else:
         outcome = "All its valuations are kept. If they can be trusted, run this again to go on."
     return InputError(f"The command {cause}. {outcome} What it printed is in {log}.")
