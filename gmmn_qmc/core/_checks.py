@@ -5,6 +5,7 @@
 # %% ../../nbs/core/checks.ipynb #12f603b2
 import inspect
 import numbers
+import secrets
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -110,6 +111,17 @@ def as_generator(rng: Seed) -> np.random.Generator:
 def draw_seeds(rng: Seed, count: int) -> list[int]:
     """Seeds for `count` independent streams, which may run in any order and in any process."""
     return [int(seed) for seed in as_generator(rng).integers(2**63, size=count)]
+
+
+# %% ../../nbs/core/checks.ipynb #13c401dd
+def new_seed() -> int:
+    """A fresh seed of at most nine digits."""
+    return secrets.randbelow(10**9)
+
+
+def typed_seed(rng: Seed) -> int | None:
+    """`rng`, if it is a number."""
+    return int(rng) if isinstance(rng, numbers.Integral) else None
 
 
 # %% ../../nbs/core/checks.ipynb #dd448235

@@ -37,10 +37,8 @@ def start_python(function: Callable[..., None], *arguments: int, **options: Any)
 
 
 # %% ../../nbs/core/processes.ipynb #16085ef4
-_LOOK, _GRACE = (
-    0.5,
-    3.0,
-)  # seconds between looks for new processes, and for them to end in good order
+_LOOK = 0.5  # seconds between looks for new processes
+_GRACE = 3.0  # seconds for them to end in good order
 
 
 def _works(process: Any) -> bool:

@@ -90,10 +90,16 @@ class _OneOfSeveral:
         return self.laws.ppf(np.asarray(u)[..., None])[..., self.j]
 
 
+def _may_be_several(margin: Any) -> bool:
+    """Margins are checked for every block of rows, and asking SciPy for a quantile is slow."""
+    if not type(getattr(margin, "law", margin)).__module__.startswith("scipy."):
+        return False
+    return not hasattr(margin, "dist") or any(map(np.ndim, [*margin.args, *margin.kwds.values()]))
+
+
 def _separated(margin: Margin, count: int, label: str) -> list[Any]:
     """The `count` margins that `margin` stands for."""
-    from_scipy = type(getattr(margin, "law", margin)).__module__.startswith("scipy.")
-    if not from_scipy or (shape := np.shape(margin.ppf(np.array(0.5)))) in [(), (1,)]:
+    if not _may_be_several(margin) or (shape := np.shape(margin.ppf(np.array(0.5)))) in [(), (1,)]:
         return [margin] * count
     if shape != (count,):
         raise InputError(

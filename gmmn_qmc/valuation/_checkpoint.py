@@ -4,14 +4,13 @@
 
 # %% ../../nbs/valuation/checkpoint.ipynb #35f401f7
 import math
-import numbers
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core._checks import Array, InputError, Seed, draw_seeds, notify
+from ..core._checks import Array, InputError, Seed, draw_seeds, notify, typed_seed
 from ..core._files import FilePath
 from ..networks._archive import read_archive, write_archive
 from ._rounds import Round
@@ -81,11 +80,6 @@ def check_question(old: State, signature: Array, level: float, budget: int, path
 
 
 # %% ../../nbs/valuation/checkpoint.ipynb #d4846e01
-def typed_seed(rng: Seed) -> int | None:
-    """`rng`, if it is a number."""
-    return int(rng) if isinstance(rng, numbers.Integral) else None
-
-
 def check_seed(old: State, rng: Seed, path: FilePath) -> None:
     """Raise `InputError` if `rng` is a number other than the one that `old` was begun with."""
     if (seed := typed_seed(rng)) is None:

@@ -9,16 +9,24 @@ from typing import Any
 
 import numpy as np
 
+from gmmn_qmc.core._checks import (
+    Array,
+    Indices,
+    InputError,
+    Seed,
+    as_count,
+    draw_seeds,
+    notify,
+    typed_seed,
+)
 from gmmn_qmc.valuation._checkpoint import (
     LEAST_GROWTH,
     State,
     check_question,
     check_seed,
     stored,
-    typed_seed,
 )
 
-from ..core._checks import Array, Indices, InputError, Seed, as_count, draw_seeds, notify
 from ..core._files import FilePath, check_writable
 from ..core._threads import one_blas_thread
 from ..estimation._estimate import as_tolerance

@@ -18,6 +18,7 @@ from ...tables._write import write_csv
 from ...tables.cells._grid import Column, block_of
 from ...tables.cells._numbers import decimal_mark
 from ...tables.cells._spelling import Kind, kind_of
+from ...tables.formats._delimited import SEPARATORS
 from ...tables.formats._encodings import as_utf8
 from ...tables.formats._source import read_bytes
 from ...tables.layout._opening import Table, open_table
@@ -26,7 +27,7 @@ from ._losses import placed
 from ._sheet import Sheet, plain
 
 # %% ../../../nbs/cli/valuing/output.ipynb #7145b328
-_SEPARATORS = ",;\t| \0"  # the last stands for a single column
+_SEPARATORS = SEPARATORS + "\0"  # the last stands for a single column
 _OTHER_AMOUNTS = r"p\W?n?\W?l|p and l|profits?|gains?|values?|prices?|n?pv|returns?"
 _NO_NUMBER = re.compile(r"(?i)[-+]?inf(inity)?|#[a-z/0]+[!?]|error|failed")
 _MOST_HEADERS = 20  # tried for each separator; a log may mention the loss in every line
@@ -159,6 +160,18 @@ def _valuations(
 
 
 # %% ../../../nbs/cli/valuing/output.ipynb #0efc7b31
+def _clean(output: bytes, sheet: Sheet, reading: Reading) -> Valuations | None:
+    """The valuations, if `output` is a table in any format with a loss for every scenario."""
+    with suppress(InputError), without_notices():
+        table = open_table(read_bytes(io.BytesIO(output)), encoding=reading.encoding)
+        if not table.above and len(table.columns[0].lines) == len(sheet.x):
+            found = _valuations(table, sheet, reading, None)
+            losses = [v for name, v in found.columns if reading.is_loss(name, sheet)]
+            if losses and np.isfinite(losses).all() and len(found.numbers) == len(sheet.x):
+                return found
+    return None
+
+
 def _text(output: bytes, reading: Reading) -> str:
     with suppress(InputError):
         return as_utf8(output, reading.encoding).decode()
@@ -169,13 +182,8 @@ def valuations_in(
     output: bytes, sheet: Sheet, reading: Reading, *, ended: bool
 ) -> Valuations | None:
     """What a pricer's `output` holds for the `sheet`. Unless it `ended` well, it may be cut off."""
-    with suppress(InputError), without_notices():
-        table = open_table(read_bytes(io.BytesIO(output)), encoding=reading.encoding)
-        if ended and not table.above and len(table.columns[0].lines) == len(sheet.x):
-            found = _valuations(table, sheet, reading, None)
-            losses = [v for name, v in found.columns if reading.is_loss(name, sheet)]
-            if losses and np.isfinite(losses).all() and len(found.numbers) == len(sheet.x):
-                return found
+    if ended and (found := _clean(output, sheet, reading)):
+        return found
     whole_lines = output if ended else output[: output.rfind(b"\n") + 1]
     table, others = _sifted(_text(whole_lines, reading), sheet, reading)
     if not table.columns:

@@ -20,7 +20,7 @@ from ..cells._grid import Grid, block_of, stack
 from ..cells._spelling import ONES, Kind, kind_of
 
 # %% ../../../nbs/tables/formats/delimited.ipynb #0f5ddf04
-_SEPARATORS = ",;\t| "
+SEPARATORS = ",;\t| "
 _PREAMBLE = re.compile(rb"\A(?:sep=.\n)?(?:#.*\n)*", re.IGNORECASE)
 
 
@@ -62,8 +62,8 @@ def _score(head: bytes, separator: str) -> tuple[int, bool, bool]:
 # %% ../../../nbs/tables/formats/delimited.ipynb #39ec8b71
 def find_separator(head: bytes) -> str:
     """The separator that makes most sense of the first lines of a file."""
-    absent = [separator for separator in _SEPARATORS if separator.encode() not in head]
-    candidates = [s for s in _SEPARATORS if s not in absent[1:]]  # one stands for a single column
+    absent = [separator for separator in SEPARATORS if separator.encode() not in head]
+    candidates = [s for s in SEPARATORS if s not in absent[1:]]  # one stands for a single column
     forms, scores = head.decode(errors="ignore").translate(ONES).encode(), {}
     for separator in candidates:
         scores[separator] = _score(forms, separator)
