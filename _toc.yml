@@ -219,12 +219,12 @@ parts:
             sections:
               - file: nbs/valuation/sources
               - file: nbs/valuation/rounds
-              - file: nbs/valuation/control_variate
-              - file: nbs/valuation/stage
-              - file: nbs/valuation/cross_fitting
-              - file: nbs/valuation/diagnostics
+              - file: nbs/valuation/tail/control_variate
+              - file: nbs/valuation/tail/stage
+              - file: nbs/valuation/tail/cross_fitting
+              - file: nbs/valuation/tail/diagnostics
               - file: nbs/valuation/result
-              - file: nbs/valuation/answer
+              - file: nbs/valuation/tail/answer
               - file: nbs/valuation/checkpoint
               - file: nbs/valuation/loop
               - file: nbs/valuation/batches

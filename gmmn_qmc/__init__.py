@@ -7,11 +7,13 @@ __all__ = [
     "CheckReport",
     "Convergence",
     "Estimate",
+    "Expectation",
     "InputError",
     "MMDLoss",
     "Model",
     "Notice",
     "PaperRecipe",
+    "Probability",
     "Sampler",
     "TailRecipe",
     "TailRisk",
@@ -23,6 +25,7 @@ __all__ = [
     "empirical_copula",
     "estimate",
     "euler_contributions",
+    "expectation",
     "expected_shortfall",
     "experiments",
     "finance",
@@ -32,6 +35,7 @@ __all__ = [
     "mmd_and_gradient",
     "plots",
     "points",
+    "probability",
     "pseudo_observations",
     "read_table",
     "tail_risk",
@@ -68,6 +72,9 @@ if _TYPE_CHECKING:
     from gmmn_qmc.training._fit import fit
     from gmmn_qmc.training._paper import PaperRecipe
     from gmmn_qmc.training._tail import TailRecipe
+    from gmmn_qmc.valuation._expectation import expectation
+    from gmmn_qmc.valuation._figure import Expectation, Probability
+    from gmmn_qmc.valuation._probability import probability
     from gmmn_qmc.valuation._result import TailRisk
     from gmmn_qmc.valuation._tail_risk import tail_risk
 
@@ -105,6 +112,10 @@ _HOMES: dict[str, str] = {
     "fit": "gmmn_qmc.training._fit",
     "PaperRecipe": "gmmn_qmc.training._paper",
     "TailRecipe": "gmmn_qmc.training._tail",
+    "expectation": "gmmn_qmc.valuation._expectation",
+    "Expectation": "gmmn_qmc.valuation._figure",
+    "Probability": "gmmn_qmc.valuation._figure",
+    "probability": "gmmn_qmc.valuation._probability",
     "TailRisk": "gmmn_qmc.valuation._result",
     "tail_risk": "gmmn_qmc.valuation._tail_risk",
 }

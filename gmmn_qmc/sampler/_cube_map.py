@@ -57,6 +57,10 @@ class CubeMap:
         """The same law with its columns in `order`, each made from the inputs up to its own."""
         return None
 
+    def _rows_behind(self) -> float | None:
+        """How many rows of data speak for its scenarios. None if it was not learned from any."""
+        return self._data_rows
+
     def _renewed(self, generator: np.random.Generator) -> Self:
         """The sampler for one replicate: a map that rests on a simulation redraws it here."""
         return self

@@ -13,10 +13,11 @@ import numpy as np
 from ..core._checks import Array, InputError, Seed, draw_seeds, notify, typed_seed
 from ..core._files import FilePath
 from ..networks._archive import read_archive, write_archive
-from ._rounds import Round
+from ._rounds import TRAINING, Round
+from ._schedule import LEAST_GROWTH
 
 # %% ../../nbs/valuation/checkpoint.ipynb #a07f6795
-_KIND, _VERSION = "valuations", 2
+_KIND, _VERSION = "valuations", 3
 
 
 @dataclass(eq=False)
@@ -24,27 +25,43 @@ class State:
     """The contents of a checkpoint. `labels` are the names of the loss's parts."""
 
     seed: int
-    level: float
+    question: dict[str, Any]
     budget: int
+    most_rounds: int | None
     signature: Array
     labels: list[Any] | None
     rounds: list[Round]
     asked: dict[str, Any]
 
     def save(self, path: FilePath) -> None:
-        rounds = [{key: a.astype(float) for key, a in vars(r).items()} for r in self.rounds]
+        whole = [
+            {"rows": r.rows.astype(float), "folds": r.folds.astype(float)} for r in self.rounds
+        ]
+        rounds = [vars(r) | floats for r, floats in zip(self.rounds, whole, strict=True)]
         write_archive(path, _KIND, _VERSION, vars(self) | {"rounds": rounds})
 
 
 # %% ../../nbs/valuation/checkpoint.ipynb #b8899d3a
+def _migrated(contents: dict[str, Any]) -> dict[str, Any]:
+    if contents["version"] >= 3:
+        return contents
+    for training in contents["rounds"][:2]:
+        training["folds"][:] = TRAINING
+    question = {"name": "tail_risk", "level": contents["level"]}
+    return {"asked": {}} | contents | {"question": question, "most_rounds": 3}
+
+
 def _read(contents: dict[str, Any]) -> State:
+    contents = _migrated(contents)
     rounds = [Round(**part) for part in contents["rounds"]]
     for r in rounds:
         r.rows, r.folds = r.rows.astype(np.intp), r.folds.astype(np.intp)
-        if len({len(a) for a in vars(r).values()}) > 1 or r.x.ndim != 2 or r.parts.ndim != 2:
+        sizes = {len(a) for a in vars(r).values() if isinstance(a, np.ndarray)}
+        if len(sizes) > 1 or r.x.ndim != 2 or r.parts.ndim != 2:
             raise InputError("a round is incomplete")
-    kept = {key: contents[key] for key in ("level", "budget", "signature", "labels")}
-    return State(int(contents["seed"]), **kept, rounds=rounds, asked={**contents.get("asked", {})})
+    kept = {key: contents[key] for key in ("budget", "most_rounds", "signature", "labels")}
+    records = {key: {**contents[key]} for key in ("question", "asked")}
+    return State(int(contents["seed"]), **kept, rounds=rounds, **records)
 
 
 def stored(path: FilePath | None) -> State | None:
@@ -55,7 +72,11 @@ def stored(path: FilePath | None) -> State | None:
 
 
 # %% ../../nbs/valuation/checkpoint.ipynb #c75f74d8
-LEAST_GROWTH = 1.5  # a smaller step would give a worse answer than the one before
+_QUESTIONS = {
+    "tail_risk": "tail risk at the level {level}",
+    "probability": "the probability of a loss above {above}",
+    "expectation": "the mean",
+}
 
 
 def _refusal(path: FilePath, cause: str) -> InputError:
@@ -65,15 +86,17 @@ def _refusal(path: FilePath, cause: str) -> InputError:
     )
 
 
-def check_question(old: State, signature: Array, level: float, budget: int, path: FilePath) -> None:
+def check_question(
+    old: State, signature: Array, question: dict[str, Any], budget: int, path: FilePath
+) -> None:
     """Raise `InputError` unless the source's `signature` and the rest can go on from `old`."""
     size, spent = np.abs(signature).max(axis=0), sum(len(r.x) for r in old.rounds)
     if signature.shape != old.signature.shape or np.any(
         np.abs(signature - old.signature) > 1e-4 * size
     ):
         raise _refusal(path, "of another source, or with other margins")
-    if level != old.level:
-        raise _refusal(path, f"for the level {old.level}")
+    if question != old.question:
+        raise _refusal(path, "for " + _QUESTIONS[old.question["name"]].format(**old.question))
     if budget != old.budget and budget < (least := math.ceil(LEAST_GROWTH * spent)):
         cause = f"for a budget of {old.budget:,}, which can be changed only to {least:,} or more"
         raise _refusal(path, cause)

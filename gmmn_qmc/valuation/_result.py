@@ -6,16 +6,35 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
 from scipy.special import stdtrit
 
 from ..core._checks import Array
 from ..estimation._figures import CONFIDENCE, Figure, RiskFigures, with_figures
 from ..estimation._printing import figures_html, figures_text
-from ._rounds import DEFENSIVE
+from ..surrogates._observations import limits
 from ._sources import FOLDS
 
 # %% ../../nbs/valuation/result.ipynb #38a3e3ea
 REACH = float(stdtrit(FOLDS - 1, (1 + CONFIDENCE) / 2))  # without refits, in standard errors
+
+
+def caveats(model_stderr: float | None, proxy_failed: bool) -> list[str]:
+    """The lines below a result that say what its errors leave out."""
+    reality = [
+        "The errors leave out how well the source describes reality. For a model",
+        "fitted to data that is usually far more, and refits would measure it.",
+    ]
+    failed = ["The proxy failed: the errors may be too small."]
+    return reality * (model_stderr is None) + failed * proxy_failed
+
+
+# %% ../../nbs/valuation/result.ipynb #e934232d
+def within_limits(figure: Figure, losses: Array) -> Figure:
+    """A mean or a quantile of the `losses`, with nothing below their floor."""
+    floor = limits(losses)[0] if np.ptp(losses) else -np.inf
+    value, low, high = (float(max(x, floor)) for x in (figure.value, *figure.interval))
+    return figure._replace(value=value, interval=(low, high))
 
 
 # %% ../../nbs/valuation/result.ipynb #585dd10e
@@ -78,14 +97,11 @@ class TailRisk(RiskFigures):
         return self._headline() | {f"  of which {k}": part for k, part in self._parts().items()}
 
     def _notes(self) -> list[str]:
-        notes = [
+        return [
             f"From {self.valuations:,} valuations; {CONFIDENCE:.0%} intervals; gains are negative.",
-            f"A spike of loss rarer than 1 in {DEFENSIVE * self.valuations:,.0f} can go unseen.",
+            "A narrow spike of loss that no valuation hit can go unseen.",
+            *caveats(self.es_model_stderr, self.proxy_failed),
         ]
-        if self.es_model_stderr is None:
-            notes.append("The errors leave out how well the source describes reality. For a model")
-            notes.append("fitted to data that is usually far more, and refits would measure it.")
-        return notes + ["The proxy failed: the errors may be too small."] * self.proxy_failed
 
     def __repr__(self) -> str:
         return "\n".join([figures_text(self._rows()), *self._notes()])

@@ -4,21 +4,24 @@
 
 # %% ../../nbs/valuation/rounds.ipynb #a727f3ac
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..core._checks import Array, Indices
-from ..estimation._risk import expected_excess, upper_quantile
 from ..sampler.importance._weighted import WeightedSample
 
-
 # %% ../../nbs/valuation/rounds.ipynb #b0c8125d
+TRAINING = -1  # the fold of a valuation that only trains the surrogate
+
+
 @dataclass(eq=False)
 class Round:
     """Scenarios `x` to value, their `weights`, `rows` and `folds`, and the `parts` of their losses.
 
-    A scenario that has not been valued yet has NaN there.
+    A scenario that has not been valued yet has NaN there. `z` are a sampler's inputs, if it has
+    any, and `kriging` tells which of the two surrogates chose the round.
     """
 
     x: Array
@@ -26,6 +29,17 @@ class Round:
     rows: Indices
     folds: Indices
     parts: Array
+    z: Array | None = None
+    kriging: bool = False
+
+    @classmethod
+    def of(
+        cls, pool: WeightedSample, picks: Any, weights: Any = 0.0, fold: int = TRAINING
+    ) -> "Round":
+        """The `picks` from a `pool`, yet to be valued."""
+        n, z = len(x := pool.x[picks]), None if pool.z is None else pool.z[picks]
+        unknown = np.full((n, 1), np.nan)
+        return cls(x, np.zeros(n) + weights, pool.rows[picks], np.full(n, fold), unknown, z)
 
     @property
     def losses(self) -> Array:
@@ -35,21 +49,31 @@ class Round:
     def pending(self) -> Indices:
         return np.flatnonzero(np.isnan(self.parts[:, 0]))
 
+    @property
+    def corrects(self) -> bool:
+        return bool(self.folds[0] != TRAINING)
+
 
 def joined(rounds: Sequence[Round]) -> Round:
     """Several rounds as one."""
-    return Round(*(np.concatenate([getattr(r, f.name) for r in rounds]) for f in fields(Round)))
+
+    def whole(name: str) -> Any:
+        parts = [getattr(each, name) for each in rounds]
+        return None if any(part is None for part in parts) else np.concatenate(parts)
+
+    return Round(*map(whole, ["x", "weights", "rows", "folds", "parts", "z"]), rounds[-1].kriging)
 
 
 # %% ../../nbs/valuation/rounds.ipynb #c78c036d
-def _inclusion_probabilities(intensity: Array, n: int) -> Array:
+def inclusion_probabilities(intensity: Array, n: int) -> Array:
+    """The chances that add up to `n`, or that take every scenario of any `intensity`."""
     sure = np.zeros(len(intensity), dtype=bool)
-    while not sure.all():
-        chance = np.where(sure, 1, intensity * (n - sure.sum()) / intensity[~sure].sum())
+    while (rest := intensity[~sure].sum()) > 0:
+        chance = np.where(sure, 1, np.minimum(intensity, rest) / rest * (n - sure.sum()))
         if chance.max() <= 1:
             return chance
         sure = chance >= 1
-    return np.ones(len(intensity))
+    return sure.astype(float)
 
 
 def systematic_sample(
@@ -63,11 +87,9 @@ def systematic_sample(
     """`n` scenarios of the pool, or all if it has no more."""
     n, order = min(n, int(np.count_nonzero(intensity))), np.argsort(key)
     order = order[intensity[order] > 0]
-    chance = _inclusion_probabilities(intensity[order], n)
+    chance = inclusion_probabilities(intensity[order], n)
     steps = np.searchsorted(np.cumsum(chance)[:-1], np.arange(n) + generator.random())
-    picks, unknown = order[steps], np.full((n, 1), np.nan)
-    weights = pool.p[picks] / chance[steps]
-    return Round(pool.x[picks], weights, pool.rows[picks], np.full(n, fold), unknown)
+    return Round.of(pool, order[steps], pool.p[order[steps]] / chance[steps], fold)
 
 
 # %% ../../nbs/valuation/rounds.ipynb #510e9a26
@@ -83,51 +105,3 @@ def space_filling(scores: Array, p: Array, tail: float) -> Array:
         favour = p[order] / (np.cumsum(p[order]) + tail) ** _OUTWARD
         intensity[order] += favour / favour.sum() / 2
     return intensity
-
-
-# %% ../../nbs/valuation/rounds.ipynb #2e4ea988
-_REACH = 1.5  # spreads below the value at risk at which the priority has fallen to a third
-_CAUTION = 0.4  # and mean excesses: what looks exact may not have seen every part of the tail
-_PEAK = 1.5  # extra priority at the value at risk itself, which only scenarios near it can locate
-_GROWTH = 0.5  # extra priority for each mean excess beyond it
-
-
-@dataclass(frozen=True)
-class Acquisition:
-    """Where a surrogate puts the tail, and how sharply. Up to `floor` is far from it."""
-
-    var: float
-    excess: float
-    spread: float
-    floor: float
-
-    def priority(self, prediction: Array) -> Array:
-        gap = prediction - self.var
-        below = 1 + (np.minimum(gap, 0) / (_REACH * self.spread + _CAUTION * self.excess)) ** 2
-        beyond = 1 + _GROWTH * np.maximum(gap, 0) / (self.spread + self.excess)
-        return np.asarray(beyond / below**1.5 + _PEAK / (1 + (gap / self.spread) ** 2) ** 1.5)
-
-
-# %% ../../nbs/valuation/rounds.ipynb #171218cf
-_LEAST_SPREAD = 0.03  # of the mean excess: the pilot's own value at risk is no better
-_TYPICAL = 0.6  # a residual counts at most twice this quantile, or a jump would swamp the others
-_FLOOR_SPREADS, _FLOOR_TAILS = 4, 10  # the floor is this many spreads down, and this many tails
-
-
-def fit_acquisition(
-    prediction: Array, p: Array, tail: float, losses: Array, residuals: Array
-) -> Acquisition:
-    """The acquisition function for a pool, given the leave-one-out `residuals` of `losses`."""
-    var, far = (upper_quantile(prediction, p, k * tail) for k in (1, _FLOOR_TAILS))
-    excess = expected_excess(prediction, p, var) / tail
-    distance = np.minimum(np.abs(losses - var), np.abs(losses - residuals - var))
-    nearest = np.argsort(distance)[: max(len(losses) // 4, 12)]
-    sizes = np.abs(residuals[nearest])
-    sizes = np.minimum(sizes, 2 * np.quantile(sizes, _TYPICAL))
-    spread = float(np.sqrt(np.mean(sizes**2))) + _LEAST_SPREAD * excess
-    spread = spread + 1e-6 * float(np.ptp(losses)) or 1.0
-    return Acquisition(var, excess, spread, min(far, var - _FLOOR_SPREADS * spread))
-
-
-# %% ../../nbs/valuation/rounds.ipynb #cff4a8f9
-DEFENSIVE = 0.31  # for 1.8 times the error

@@ -10,7 +10,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core._checks import Array, Indices, InputError, as_matrix, column_names
+from gmmn_qmc.core._checks import (
+    Array,
+    Indices,
+    InputError,
+    as_matrix,
+    column_names,
+    draw_seeds,
+    without_notices,
+)
+
 from ..estimation._figures import model_freedom
 from ..margins._apply import Margins
 from ..points._sobol import sobol
@@ -19,6 +28,7 @@ from ..sampler._cube_map import draw
 from ..sampler.importance._histogram import fit_histograms
 from ..sampler.importance._scaling import defensive_scaling
 from ..sampler.importance._weighted import Proposal, WeightedSample, importance_sample
+from ._rounds import Round
 
 # %% ../../nbs/valuation/sources.ipynb #ea973f30
 LEAST_BUDGET = 64  # a handful of valuations for each round and fold
@@ -52,6 +62,7 @@ class SamplerSource:
     def __init__(self, sampler: Sampler, margins: Margins, seed: int) -> None:
         self._sampler, self._margins, self._seed = sampler, sampler._resolved(margins), seed
         self.dim, self.names, self.labels = sampler.dim, sampler.names, sampler.names
+        self.inputs, self.data_rows = sampler.input_dim, sampler._rows_behind()
 
     @property
     def freedom(self) -> float:
@@ -65,21 +76,36 @@ class SamplerSource:
     def pilot(self) -> WeightedSample:
         return self._pilot_of(self._sampler)
 
-    def _pilot_of(self, sampler: Sampler) -> WeightedSample:
-        return _pool(sampler, self._margins, self._capped(_PILOT), defensive_scaling, [self._seed])
+    def _pilot_of(self, sampler: Sampler, proposal: Proposal = defensive_scaling) -> WeightedSample:
+        return _pool(sampler, self._margins, self._capped(_PILOT), proposal, [self._seed])
 
-    def pools(self, priority: Array, valuations: int, taken: Indices) -> Iterator[WeightedSample]:
-        """Pools that are dense where the pilot's scenarios have most `priority`."""
-        n, z = self._capped(max(_PER_VALUATION * valuations, _LEAST_POOL)), self.pilot.z
-        proposal = defensive_scaling if z is None else fit_histograms(z, self.pilot.p * priority)
+    def draw(self, proposal: Proposal, n: int, generator: np.random.Generator) -> WeightedSample:
+        """`n` scenarios from the `proposal`."""
+        with without_notices():  # that n is no power of two
+            return _pool(self._sampler, self._margins, n, proposal, draw_seeds(generator, 1))
+
+    def at(self, z: Array) -> Array:
+        """The scenarios for the inputs `z`."""
+        return importance_sample(self._sampler, lambda z: (z, z[:, 0]), z, self._margins).x
+
+    def pools_from(
+        self, proposal: Proposal, n: int, valuations: int, taken: Indices
+    ) -> Iterator[WeightedSample]:
+        """Pools of about `n` scenarios each, which are new for each number of `valuations`."""
+        n = self._capped(max(n, _LEAST_POOL))
         for fold in range(FOLDS):
             yield _pool(self._sampler, self._margins, n, proposal, [self._seed, valuations, fold])
 
-    def refit_pools(self) -> Iterator[WeightedSample]:
-        """If there are refits: the pilot pool, and each refit's from the same points."""
-        if self._sampler.refits:
-            yield self.pilot
-        yield from map(self._pilot_of, self._sampler.refits)
+    def pools(self, priority: Array, valuations: int, taken: Indices) -> Iterator[WeightedSample]:
+        """Pools that are dense where the pilot's scenarios have most `priority`."""
+        z = self.pilot.z
+        proposal = defensive_scaling if z is None else fit_histograms(z, self.pilot.p * priority)
+        return self.pools_from(proposal, _PER_VALUATION * valuations, valuations, taken)
+
+    def refit_pools(self, proposal: Proposal = defensive_scaling) -> Iterator[WeightedSample]:
+        """If there are refits: a pool of the sampler's, and each refit's from the same points."""
+        refits = self._sampler.refits
+        return (self._pilot_of(each, proposal) for each in refits and (self._sampler, *refits))
 
     def signature(self) -> Array:
         """A few numbers by which a checkpoint knows its source."""
@@ -91,6 +117,7 @@ class TableSource:
     """Equally likely rows."""
 
     freedom = 1.0  # of a model's error that is zero
+    inputs = data_rows = None  # it has no map, and goes nowhere beyond its rows
 
     def __init__(self, table: Any, seed: int) -> None:
         self._x, self.names = as_matrix(table, "source"), column_names(table)
@@ -111,7 +138,12 @@ class TableSource:
         left = self._order[~np.isin(self._order, taken)]
         return (self._pool(np.sort(left[k::FOLDS]), FOLDS / self.size) for k in range(FOLDS))
 
-    def refit_pools(self) -> Iterator[WeightedSample]:
+    def pools_from(
+        self, proposal: Proposal, n: int, valuations: int, taken: Indices
+    ) -> Iterator[WeightedSample]:
+        return self.pools(np.zeros(0), valuations, taken)
+
+    def refit_pools(self, proposal: Proposal = defensive_scaling) -> Iterator[WeightedSample]:
         return iter(())
 
     def signature(self) -> Array:
@@ -122,7 +154,7 @@ class TableSource:
 Source: TypeAlias = SamplerSource | TableSource
 
 
-def as_source(source: Any, margins: Margins, level: float, seed: int) -> Source:
+def as_source(source: Any, margins: Margins, seed: int) -> Source:
     """The user's sampler or table, checked."""
     if isinstance(source, Sampler):
         return SamplerSource(source, margins, seed)
@@ -133,10 +165,9 @@ def as_source(source: Any, margins: Margins, level: float, seed: int) -> Source:
         )
     if margins is not None:
         raise InputError("A table is on its own scale already. Leave out margins.")
-    table = TableSource(source, seed)
-    if table.size < (least := max(round(2 / (1 - level)), LEAST_BUDGET)):
-        raise InputError(
-            f"A table of {table.size:,} rows has next to none beyond the level {level}. Give at "
-            f"least {least:,} rows, lower the level, or pass the model gq.fit(table)."
-        )
-    return table
+    return TableSource(source, seed)
+
+
+def taken_rows(source: Source, valued: Round) -> Indices:
+    """The rows of a table that have been valued. A sampler has none."""
+    return valued.rows[: None if math.isfinite(source.size) else 0]

@@ -31,6 +31,7 @@ from ...core._checks import Array, InputError, notify
 from ...core._threads import blocks, thread_map
 from ...margins._apply import Margins
 from .._cube_map import CubeMap, cube_dim
+from .._extrapolation import beyond_data
 from ._event import Event
 from ._metropolis import EXTRA_INPUTS, Chain
 
@@ -117,6 +118,16 @@ class Conditional(CubeMap):
         probability = min(math.exp(value), 1.0)
         return probability, probability * stderr
 
+    @cached_property
+    def _share(self) -> float:
+        """That of the source's scenarios which are as extreme."""
+        fixed = [bounds.fixed for bounds in self._conditions.values()]
+        return self.probability * (_rarity(self._chain.proposal.event, fixed) if any(fixed) else 1)
+
+    def _rows_behind(self) -> float | None:
+        rows = self._source._data_rows
+        return None if rows is None else rows * self._share
+
     @property
     def probability(self) -> float:
         """The probability of the bounds, given the fixed values."""
@@ -138,9 +149,7 @@ class Conditional(CubeMap):
 
 
 # %% ../../../nbs/sampler/conditioning/conditional.ipynb #bc41b747
-_FEW_ROWS = 10  # fewer cannot tell a mean to within a third of a standard deviation
-_RAREST_LEARNED = 3e-4  # about one row in two training batches
-_TRIAL = 2**15
+_TRIAL, _RAREST = 2**15, 1e-15
 
 
 def _rarity(event: Event, fixed: list[bool]) -> float:
@@ -149,27 +158,9 @@ def _rarity(event: Event, fixed: list[bool]) -> float:
     centre, low, high = g.mean(axis=0), event.low[fixed], event.high[fixed]
     offsets = np.vstack([np.clip(centre, low, high), g]) - centre
     distances = (offsets @ np.linalg.pinv(np.atleast_2d(np.cov(g.T))) * offsets).sum(axis=1)
-    return float((distances >= distances[0]).mean() / 2)  # on the stress's side of the centre
-
-
-def _notify_beyond_data(sampler: Conditional, rows: int) -> None:
-    fixed = [bounds.fixed for bounds in sampler._conditions.values()]
-    share = _rarity(sampler._chain.proposal.event, fixed) if any(fixed) else 1.0
-    share *= sampler.probability
-    stress = describe(sampler._source, sampler._conditions)
-    if (expected := rows * share) < _FEW_ROWS:
-        count = "less than one" if expected < 1 else f"only about {expected:.0f}"
-        notify(
-            f"Of the {rows:,} rows behind the model, {count} would be as extreme as {stress}. "
-            "These scenarios are the model's extrapolation, which the data cannot confirm. "
-            "Compare them with a milder stress."
-        )
-    elif share < _RAREST_LEARNED:
-        notify(
-            f"Fewer than one scenario in {round(1 / _RAREST_LEARNED, -3):,.0f} is as extreme as "
-            f"{stress}. A network learns little of events so rare, however many rows it has, and "
-            "the other columns may be well off. Compare them with a milder stress."
-        )
+    further = (distances[1:] >= distances[0]).mean()
+    further = further or min(special.chdtrc(g.shape[1], distances[0]), 1 / _TRIAL)
+    return max(float(further), _RAREST) / 2  # on the stress's side of the centre
 
 
 # %% ../../../nbs/sampler/conditioning/conditional.ipynb #929fa824
@@ -191,4 +182,6 @@ def notify_doubts(sampler: Conditional) -> None:
             f"reached, because the sampler's map folds or jumps there. Results are biased. {remedy}"
         )
     if rows := sampler._source._data_rows:
-        _notify_beyond_data(sampler, rows)
+        region = f"as extreme as {describe(sampler._source, sampler._conditions)}"
+        for text in beyond_data(rows, sampler._share, region, "Compare it with a milder stress."):
+            notify(text)

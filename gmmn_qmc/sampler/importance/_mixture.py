@@ -98,7 +98,12 @@ WIDE, _DEFENSIVE = 2, 0.05  # how many wide components come last, and the share 
 _MARGIN = 1.3  # of their variance over the cloud's
 
 
-def fit_mixture(s: Array, count: int, generator: np.random.Generator) -> GaussianMixture:
+def fit_mixture(
+    s: Array,
+    count: int,
+    generator: np.random.Generator,
+    factor: Callable[[Array, float], Array] = _denoised,
+) -> GaussianMixture:
     """At most `count` components that imitate the rows of `s`, and the wide ones."""
     overall = np.atleast_2d(np.cov(s.T))
     distinct = len(np.unique(s[:, 0])) / len(s) / 2
@@ -106,7 +111,7 @@ def fit_mixture(s: Array, count: int, generator: np.random.Generator) -> Gaussia
     memberships = np.eye(count)[:, seeds]
     for _ in range(_ROUNDS):
         kept = memberships[memberships.sum(axis=1) >= _LEAST_POINTS]
-        fitted = maximization_step(s, kept, overall, lambda c, n: _denoised(c, distinct * n))
+        fitted = maximization_step(s, kept, overall, lambda c, n: factor(c, distinct * n))
         memberships = fitted.memberships(s)[0]
     variances, axes = np.linalg.eigh(overall)
     wide = axes * np.sqrt(np.maximum(_MARGIN * variances, 1))
