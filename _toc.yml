@@ -108,6 +108,7 @@ parts:
             sections:
               - file: nbs/sampler/cube_map
               - file: nbs/sampler/user_map
+              - file: nbs/sampler/extrapolation
               - file: nbs/sampler/importance/index
                 sections:
                   - file: nbs/sampler/importance/weighted
@@ -115,6 +116,8 @@ parts:
                   - file: nbs/sampler/importance/histogram
                   - file: nbs/sampler/importance/shifts
                   - file: nbs/sampler/importance/mixture
+                  - file: nbs/sampler/importance/cross_entropy
+                  - file: nbs/sampler/importance/design_points
               - file: nbs/sampler/conditioning/index
                 sections:
                   - file: nbs/sampler/conditioning/event
@@ -215,20 +218,50 @@ parts:
               - file: nbs/surrogates/basis
               - file: nbs/surrogates/kernel
               - file: nbs/surrogates/gaussian_process
+              - file: nbs/surrogates/scales
+              - file: nbs/surrogates/covariance
+              - file: nbs/surrogates/observations
+              - file: nbs/surrogates/likelihood
+              - file: nbs/surrogates/kriging
           - file: nbs/valuation/index
             sections:
-              - file: nbs/valuation/sources
               - file: nbs/valuation/rounds
-              - file: nbs/valuation/tail/control_variate
-              - file: nbs/valuation/tail/stage
-              - file: nbs/valuation/tail/cross_fitting
-              - file: nbs/valuation/tail/diagnostics
-              - file: nbs/valuation/result
-              - file: nbs/valuation/tail/answer
+              - file: nbs/valuation/sources
+              - file: nbs/valuation/schedule
+              - file: nbs/valuation/question
               - file: nbs/valuation/checkpoint
               - file: nbs/valuation/loop
               - file: nbs/valuation/batches
+              - file: nbs/valuation/run
+              - file: nbs/valuation/result
+              - file: nbs/valuation/figure
+              - file: nbs/valuation/boundary/index
+                sections:
+                  - file: nbs/valuation/boundary/candidates
+                  - file: nbs/valuation/boundary/search
+                  - file: nbs/valuation/boundary/training
+                  - file: nbs/valuation/boundary/correction
+                  - file: nbs/valuation/boundary/learner
+                  - file: nbs/valuation/boundary/estimate
+              - file: nbs/valuation/tail/index
+                sections:
+                  - file: nbs/valuation/tail/acquisition
+                  - file: nbs/valuation/tail/control_variate
+                  - file: nbs/valuation/tail/stage
+                  - file: nbs/valuation/tail/cross_fitting
+                  - file: nbs/valuation/tail/diagnostics
+                  - file: nbs/valuation/tail/assembly
+                  - file: nbs/valuation/tail/answer
+                  - file: nbs/valuation/tail/kriged
+                  - file: nbs/valuation/tail/choice
+              - file: nbs/valuation/mean/index
+                sections:
+                  - file: nbs/valuation/mean/blend
+                  - file: nbs/valuation/mean/allocation
+                  - file: nbs/valuation/mean/estimate
               - file: nbs/valuation/tail_risk
+              - file: nbs/valuation/probability
+              - file: nbs/valuation/expectation
           - file: nbs/assessment/index
             sections:
               - file: nbs/assessment/cramer_von_mises

@@ -13,6 +13,10 @@ from ..core._checks import Array
 _BENDS, _ROUNDED = np.array([-2, -0.7, 0.7, 2]), 1.5  # where the bends are, and how gentle
 
 
+def _extremes(u: Array) -> Array:
+    return np.column_stack([u.max(axis=1), u.min(axis=1)])
+
+
 def trend(u: Array, values: Array) -> list[Array]:
     """The groups of functions of the coordinates `u` and the undamped `values`."""
     squares, root = (u * u - 1) / 2, np.sqrt(u.shape[1])
@@ -20,7 +24,7 @@ def trend(u: Array, values: Array) -> list[Array]:
     bends -= np.sqrt(_ROUNDED + _BENDS[:, None] ** 2)
     sums = np.column_stack([u.sum(axis=1), squares.sum(axis=1), bends.sum(axis=2)])
     groups = [u, values, squares, bends.reshape(len(u), -1), sums]
-    return [group / root for group in groups] + [np.column_stack([u.max(axis=1), u.min(axis=1)])]
+    return [group / root for group in groups] + [_extremes(u)]
 
 
 # %% ../../nbs/surrogates/covariance.ipynb #27b7b990
@@ -32,6 +36,7 @@ class Parameters(NamedTuple):
     noise: Array
     warp: Array
     relevance: Array
+    extremes: Array  # the relevance of the largest column, and of the smallest
     directions: Array
 
     def flat(self) -> Array:
@@ -45,7 +50,8 @@ class Parameters(NamedTuple):
 
     def project(self, u: Array) -> Array:
         """The coordinates on which the process lives."""
-        return np.hstack([u * np.exp(self.relevance), u @ self.directions])
+        along = np.exp(np.r_[self.relevance, self.extremes])
+        return np.hstack([np.hstack([u, _extremes(u)]) * along, u @ self.directions])
 
 
 # %% ../../nbs/surrogates/covariance.ipynb #74c9e2f3
@@ -65,6 +71,7 @@ def initial(dim: int, generator: np.random.Generator) -> Parameters:
         noise=np.array([-8.0, -8]),
         warp=np.array([0, 1.5]),
         relevance=np.full(dim, usual_relevance(dim)),
+        extremes=np.full(2, -2.5),
         directions=generator.normal(0, 0.1 / np.sqrt(dim), (dim, min(dim, _DIRECTIONS))),
     )
 

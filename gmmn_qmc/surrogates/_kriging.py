@@ -147,9 +147,12 @@ def fit_kriging(
     seen: Observations,
     generator: np.random.Generator,
     before: Kriging | None = None,
-    turn: int = 0,
+    afresh: int | None = 0,
 ) -> Kriging:
-    """The process that suits what was `seen` at `x`, whose first rows the one `before` had."""
+    """The process that suits what was `seen` at `x`, whose first rows the one `before` had.
+
+    A fresh start is tried on the scale `afresh`, unless that is None.
+    """
     rows, sites = spaced(len(x), _MOST_TUNING), Sites.start(seen.sides, before and before.sites)
     passes = _ALTERNATIONS if seen.sides.any() else 1
 
@@ -160,9 +163,12 @@ def fit_kriging(
     if before:
         old = Kriging(scales, before.scale, _shaken(before.parameters, generator), x, seen, sites)
         tries = [improved(old.scale, old.parameters, sites := old.sites, _ONWARD // passes)]
-        tries.append(improved(turn % scales.count, initial(x.shape[1], generator), sites, _FRESH))
+        if afresh is not None:
+            tries.append(
+                improved(afresh % scales.count, initial(x.shape[1], generator), sites, _FRESH)
+            )
     else:
-        both = (k % scales.count for k in range(2))
+        both = range(scales.count)
         tries = [improved(k, initial(x.shape[1], generator), sites, _FRESH + _ONWARD) for k in both]
     best = min(tries, key=lambda pair: pair[0])[1]
     for _ in range(passes - 1):

@@ -81,7 +81,8 @@ class Likelihood:
             noise=np.exp(parameters.noise) * [np.trace(m), m.diagonal() @ self._noisy],
             warp=self._warp_gradient(parameters.warp, alpha),
             relevance=(by_a * a)[:, :dim].sum(axis=0) + _ALIKE * uneven + _USUAL * unusual / dim,
-            directions=u.T @ by_a[:, dim:] + _SHORT * dim * directions,
+            extremes=(by_a * a)[:, dim : dim + 2].sum(axis=0),
+            directions=u.T @ by_a[:, dim + 2 :] + _SHORT * dim * directions,
         )
 
 
@@ -92,6 +93,7 @@ _RANGES = {  # the least, the most, and the unit
     "noise": (-22, [2, -6], 1),  # more below the threshold would let the fit ignore safe scenarios
     "warp": ([-20, -5], [20, 5], 0.3),
     "relevance": (-7, 1.5, 0.5),
+    "extremes": (-9, 2.5, 1),
     "directions": (-5, 5, 0.03),
 }
 

@@ -6,57 +6,27 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..core._checks import Array, Seed
+from ..core._checks import Seed
 from ..core._files import FilePath
-from ..estimation._figures import CONFIDENCE, Figure, mean_and_stderr, refit_stderr
 from ..margins._apply import Margins
-from ..sampler.importance._weighted import WeightedSample
-from ..surrogates._basis import Basis
-from ..surrogates._kriging import Kriging
 from ._batches import Loss
-from ._blend import cross_fitted, kriging_of
 from ._figure import Expectation
 from ._question import Answer, Question, named
-from ._result import REACH, within_limits
-from ._rounds import TRAINING, Round, joined, space_filling, systematic_sample
+from ._result import REACH
+from ._rounds import Round, joined
 from ._run import run
 from ._schedule import Plan
-from ._sources import FOLDS, Source, taken_rows
-from .boundary._candidates import Candidates, most_informative
+from ._sources import Source
+from .boundary._candidates import Candidates
+from .mean._allocation import Allocation, spread_round
+from .mean._estimate import corrected_mean
 
-# %% ../../nbs/valuation/expectation.ipynb #f38d5aa7
-_DEFENSIVE = 0.3
-_TRIAL = 4096  # scenarios of the pilot in which a round is planned
-_UNUSUAL = 0.01  # the first round favours rarer scenarios no more than these
-
-
-class _Stage:
-    """Kriging after some `rounds`, and the `pool` in which it plans the next."""
-
-    def __init__(self, candidates: Candidates, rounds: Sequence[Round], seed: int) -> None:
-        self.valued, generator = joined(rounds), np.random.default_rng([seed, len(rounds), 2])
-        self.kriging: Kriging = kriging_of(
-            candidates.scales, self.valued, np.arange(len(self.valued.x)), generator
-        )
-
-    def priority(self, pool: WeightedSample) -> tuple[Array, Array]:
-        """Valuations per unit of probability, and the predictions."""
-        mean, deviation = self.kriging.latent(pool.x)
-        high, low = (self.kriging.to_losses(mean + k * deviation) for k in (_WIDTH, -_WIDTH))
-        errors = (high - low) / (pool.p @ (high - low) or 1)
-        return _DEFENSIVE + (1 - _DEFENSIVE) * errors, self.kriging.to_losses(mean)
-
-
-_WIDTH = 2
-
-# %% ../../nbs/valuation/expectation.ipynb #37a93fbf
-_ROUNDS, _FIRST, _LATER, _LARGEST = 3, 1 / 6, 1 / 6, 1024
-_EXPECTED = 0.5
+# %% ../../nbs/valuation/expectation.ipynb #d6c9d0ed
+_ROUNDS, _FIRST, _LATER, _LARGEST = 4, 1 / 6, 1 / 4, 1536  # a `Plan`; kriging holds its training
 
 
 class MeanQuestion(Question[Expectation]):
@@ -64,27 +34,16 @@ class MeanQuestion(Question[Expectation]):
 
     def __init__(self) -> None:
         self.terms = {"name": "expectation"}
-        self._stages: dict[int, _Stage] = {}
-        self._pools: dict[int, list[WeightedSample]] = {}
+        self._stages: dict[int, Allocation] = {}
 
     def begin(self, source: Source, seed: int, most_rounds: int | None) -> None:
         super().begin(source, seed, most_rounds)
         self._candidates = Candidates(source)
 
-    def _stage(self, rounds: Sequence[Round]) -> _Stage:
+    def _stage(self, rounds: Sequence[Round]) -> Allocation:
         if len(rounds) not in self._stages:
-            self._stages = {len(rounds): _Stage(self._candidates, rounds, self.seed)}
+            self._stages = {len(rounds): Allocation(self._candidates, rounds, self.seed)}
         return self._stages[len(rounds)]
-
-    def _pools_for(self, rounds: Sequence[Round], n: int) -> list[WeightedSample]:
-        stage = self._stage(rounds)
-        if (total := len(stage.valued.x) + n) not in self._pools:
-            priority, taken = (
-                stage.priority(self.source.pilot)[0],
-                taken_rows(self.source, stage.valued),
-            )
-            self._pools = {total: [*self.source.pools(priority, total, taken)]}
-        return self._pools[total]
 
     def plan(self, rounds: Sequence[Round]) -> Plan:
         return Plan(self.most_rounds or _ROUNDS, _FIRST, _LATER, _LARGEST)
@@ -92,56 +51,28 @@ class MeanQuestion(Question[Expectation]):
     def training_round(
         self, rounds: Sequence[Round], n: int, generator: np.random.Generator
     ) -> Round:
-        pilot = self.source.pilot
-        if rounds and np.ptp((stage := self._stage(rounds)).valued.losses):
-            mass = (
-                pilot.p * stage.priority(pilot)[0] * self._candidates.unvalued(pilot, stage.valued)
-            )
-            return most_informative(stage.kriging, pilot, mass, n, generator)
-        scores = self._candidates.scales(pilot.x, 1)[0]
-        intensity = space_filling(scores, pilot.p, _UNUSUAL ** (1 + bool(rounds)))
-        intensity *= self._candidates.unvalued(pilot, *rounds) if rounds else 1
-        return systematic_sample(pilot, intensity, scores.sum(axis=1), n, TRAINING, generator)
+        if rounds and np.ptp(joined(rounds).losses):
+            return self._stage(rounds).training_round(n, generator)
+        return spread_round(self._candidates, rounds, n, generator)
 
     def correcting_round(
         self, rounds: Sequence[Round], n: int, generator: np.random.Generator
     ) -> Round:
-        stage, chosen = self._stage(rounds), []
-        for k, pool in enumerate(self._pools_for(rounds, n)):
-            priority, predictions = stage.priority(pool)
-            chosen.append(
-                systematic_sample(
-                    pool, pool.p * priority, predictions, len(range(k, n, FOLDS)), k, generator
-                )
-            )
-        return joined(chosen)
+        return self._stage(rounds).correcting_round(n, generator)
 
     def answer(
         self, rounds: Sequence[Round], labels: list[Any] | None, generator: np.random.Generator
     ) -> Answer:
-        (*earlier, last), valued, source = rounds, joined(rounds), self.source
-        stage, pools = self._stage(earlier), self._pools_for(earlier, len(last.x))
-        blends = [*cross_fitted(Basis(source.pilot), stage.kriging, valued, last, generator)]
-        centre, taken = np.median(valued.losses), len(taken_rows(source, stage.valued))
-        each = np.zeros(FOLDS)
-        terms = []
-        for k, (pool, blend) in enumerate(zip(pools, blends, strict=True)):
-            own = last.folds == k
-            g = blend(pool.x)
-            terms.append(last.weights[own] * (last.losses[own] - blend(last.x[own])))
-            each[k] = pool.p @ g / pool.p.sum() + terms[-1].sum()
-        t = np.concatenate(terms)
-        return Answer(
-            (
-                each.mean(),
-                each.std(ddof=1) / 8**0.5,
-                np.sqrt(t @ t) / 8,
-                np.mean([b._share for b in blends]),
-                np.mean([p.p @ b(p.x) / p.p.sum() for p, b in zip(pools, blends)]),
-            ),
-            [],
-            0,
+        stage, valued = self._stage(rounds[:-1]), joined(rounds)
+        figure, failure = corrected_mean(stage, rounds[-1], generator)
+        notices = [f"The proxy failed: {failure}"] if failure else []
+        notices += self.all_alike(valued) + self.beyond_data(
+            stage.share, "where the mean is decided"
         )
+        trusted = figure.value and np.ptp(valued.losses) and not failure
+        width = REACH * figure.stderr / abs(figure.value) if trusted else math.inf
+        facts = len(valued.x), bool(failure), named(valued.x, self.source.labels), valued.losses
+        return Answer(Expectation(*figure, *facts), notices, width)
 
 
 # %% ../../nbs/valuation/expectation.ipynb #5511e240
@@ -169,7 +100,7 @@ def expectation(
         f: A function from m scenarios to m numbers, or to (m, k) parts that are added up. It gets
             a DataFrame if the source has names, else an array.
         budget: The most scenarios to value, from 64 to 1,048,576.
-        rounds: The most times to wait for valuations, from 2. The default is 3.
+        rounds: The most times to wait for valuations, from 2. The default is 4.
         tolerance: Stop once the half-width of the 95% interval, without the model's error, is this
             share of the mean. It is tested each time that the valuations have doubled.
         margins: The scale of a sampler's scenarios, as in `Sampler.sample`.

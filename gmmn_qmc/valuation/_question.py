@@ -35,6 +35,7 @@ class Question(Generic[Result]):
     """About the losses of a source's scenarios. A checkpoint knows it by its `terms`."""
 
     terms: dict[str, Any]
+    budget = 256  # unless the user gives one
 
     def begin(self, source: Source, seed: int, most_rounds: int | None) -> None:
         """Take the `source` and the user's limit, or raise `InputError` if it cannot answer."""

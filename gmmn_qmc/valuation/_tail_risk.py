@@ -42,6 +42,8 @@ _LARGEST = 4096  # beyond this budget they do not grow
 class TailQuestion(Question[TailRisk]):
     """What are the value at risk and the expected shortfall at a `level`?"""
 
+    budget = 1024
+
     def __init__(self, level: object) -> None:
         self.level = as_level(level)
         self.tail, self.terms = 1 - self.level, {"name": "tail_risk", "level": self.level}

@@ -7,9 +7,33 @@ import hashlib
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ...core._checks import InputError, listing, notify
+from ...valuation._checkpoint import State
+from ...valuation._expectation import MeanQuestion
 from ...valuation._loop import ValuationLoop
+from ...valuation._probability import ProbabilityQuestion
+from ...valuation._question import Question
+from ...valuation._tail_risk import TailQuestion
+
+
+# %% ../../../nbs/cli/valuing/request.ipynb #142a68ce
+def question_of(
+    old: State | None, level: float | None, above: float | None, mean: bool
+) -> Question[Any]:
+    """The question that the flags ask, or else that of the checkpoint `old`."""
+    if (given := (level is not None) + (above is not None) + mean) > 1:
+        raise InputError(
+            "--level, --above and --mean each ask their own question. Give one of them."
+        )
+    if old and not given:
+        level, above = old.question.get("level"), old.question.get("above")
+        mean = old.question["name"] == "expectation"
+    if above is not None:
+        return ProbabilityQuestion(above)
+    return MeanQuestion() if mean else TailQuestion(0.99 if level is None else level)
+
 
 # %% ../../../nbs/cli/valuing/request.ipynb #131a2ca3
 _MOST_BYTES = 2**26  # a larger file is known by its size

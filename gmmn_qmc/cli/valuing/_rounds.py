@@ -25,7 +25,7 @@ from ._sheet import Sheet
 STATE = "valuations.state"
 
 
-def _files(folder: Path, number: object = r"\d") -> list[Path]:
+def _files(folder: Path, number: object = r"\d+") -> list[Path]:
     pattern = rf"round-{number}(\D.*)?\.(csv|tsv|txt|xls[xmb]?|ods|parquet|gz)"
     return sorted(p for p in folder.iterdir() if re.fullmatch(pattern, p.name, re.IGNORECASE))
 

@@ -109,7 +109,7 @@ def adapted(z: Array, log_mass: Array, generator: np.random.Generator) -> Mixtur
     held = (generator.random(len(z)) < 1 / 4)[picks]
 
     def unseen_likelihood(count: int) -> float:
-        return _fitted(z, picks[~held], count, generator).memberships(z[picks[held]])[1].sum()
+        return _fitted(z, picks[~held][::2], count, generator).memberships(z[picks[held]])[1].sum()
 
     counts = [count for count in _COUNTS if count * dim * (mass @ mass) < 1]
     fitted = _fitted(z, picks, max(counts, key=unseen_likelihood) if counts[1:] else 1, generator)

@@ -12,7 +12,7 @@ from ...core._checks import Array
 from ._mixture import GaussianMixture
 
 # %% ../../../nbs/sampler/importance/design_points.ipynb #69107590
-_ITERATIONS, _DAMPING = 7, 0.35
+_ITERATIONS, _DAMPING = 6, 0.3
 _STEP = 0.2  # of the differences: large, so that they see past a ripple or a column of counts
 _LONGEST_MOVE = 4.0
 _NEAR = 0.5  # the boundary, for a search to count as converged

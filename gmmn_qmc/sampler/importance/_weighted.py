@@ -33,6 +33,11 @@ class WeightedSample:
         """The rows of `x`, equally likely."""
         return cls(x, np.full(len(x), 1 / len(x)), np.arange(len(x)))
 
+    def part(self, picks: Indices) -> "WeightedSample":
+        """The `picks`, which were drawn with equal chances and now stand for all."""
+        p, z = self.p[picks] * len(self.p) / len(picks), None if self.z is None else self.z[picks]
+        return WeightedSample(self.x[picks], p, self.rows[picks], z)
+
 
 def importance_sample(
     sampler: CubeMap, proposal: Proposal, v: Array, margins: Margins = None

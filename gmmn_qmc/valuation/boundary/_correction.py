@@ -71,8 +71,9 @@ class Correction:
 
 # %% ../../../nbs/valuation/boundary/correction.ipynb #abcc6090
 EXPECTED = 0.5  # of that error; more widens the intervals and hardly adds to their coverage
+_REMOTE = 0.02  # under a floor, kriging gives such chances to scenarios that are quite safe
 
 
 def misplaced(judged: Judged) -> Array:
-    """The chance that each scenario is on the other side than its score."""
-    return np.asarray(ndtr(-np.abs(judged.scores)))
+    """The chance that each scenario is on the other side than its score, if not remote."""
+    return np.asarray(np.maximum(ndtr(-np.abs(judged.scores)) - _REMOTE, 0))

@@ -70,16 +70,17 @@ _TESTS, _NEAR = 24, 3  # so many valuations, with scores up to this
 _FACTORS = 0.5, 8  # the least and the most
 
 
-def _errors(valued: Round, before: "Search | None") -> Array:
-    """The latest standardized errors, oldest first."""
+def _tested(valued: Round, before: "Search | None") -> tuple[Array, bool]:
+    """The latest standardized errors, and whether a valuation was where it was ruled out."""
     if before is None or before.constant:
-        return np.full(3, ndtri(0.75))  # as if three valuations had found the doubt right
-    losses, seen = valued.losses[len(before.valued.x) :], before.surrogate.seen
-    mean, deviation = before.surrogate.latent(valued.x[len(before.valued.x) :])
-    near = np.abs(mean - before.level) < _NEAR * before.factor * deviation
+        return np.full(3, ndtri(0.75)), True  # as if three valuations had found the doubt right
+    new, seen = slice(len(before.valued.x), None), before.surrogate.seen
+    judged, losses = before.judge(WeightedSample.equal(valued.x[new])), valued.losses[new]
+    near, wrong = np.abs(judged.scores) < _NEAR, before.fails(losses) != (judged.scores > 0)
     exact = (seen.floor < losses) & (losses < seen.ceiling) & (not seen.binary)
-    errors = np.abs(before.surrogate.to_latent(losses) - mean) / deviation
-    return np.r_[before.errors, errors[near & exact]][-_TESTS:]
+    errors = np.abs(before.surrogate.to_latent(losses) - judged.mean) / judged.deviation
+    latest = np.r_[before.errors, before.factor * errors[near & exact]][-_TESTS:]
+    return latest, bool(np.any(wrong & ~near))
 
 
 # %% ../../../nbs/valuation/boundary/search.ipynb #41a6c720
@@ -112,6 +113,8 @@ class Judged:
 
 # %% ../../../nbs/valuation/boundary/search.ipynb #5c4c8111
 _BLUR = 2
+_EARLY = 4  # stages, which are quick
+_SETTLED = 0.05  # a proposal that gives this effective share of its pool can stay
 _FIRST_STEPS = 3  # of the cross-entropy method; later stages go on from the last proposal
 _AT_DESIGN_POINTS = 0.2  # of a pool
 _CERTAIN = 30.0  # the score while all losses are alike
@@ -131,23 +134,25 @@ class Search:
         self.candidates, self.event, self.done = candidates, event, len(rounds)
         self.valued, self.first = joined(rounds), len(rounds[0].x)
         self.rows: Indices = _rows_to_fit(self.valued, before)
-        self.errors: Array = _errors(self.valued, before)
+        self.errors, surprised = _tested(self.valued, before)
         self.factor = float(np.clip(np.median(self.errors) / ndtri(0.75), *_FACTORS))
+        self._thorough = surprised or self.done <= _EARLY or self.done % 2 == 0
+        self._turn: int = before._turn + self._thorough if before else 0
         losses, generator = self.valued.losses, np.random.default_rng([seed, self.done, 2])
         guess = before.threshold if before else float(np.quantile(losses, 0.75))
         threshold = guess if event.above is None else event.above
-        seen = Observations(losses[self.rows], self.first, threshold)
-        last, x = (
-            before.surrogate if before and not before.constant else None,
-            self.valued.x[self.rows],
-        )
-        self.surrogate: Kriging = fit_kriging(
-            candidates.scales, x, seen, generator, last, self.done
-        )
-        self.constant, self.side = not np.ptp(losses), before.side if before else 1
+        x, seen = self.valued.x[self.rows], Observations(losses[self.rows], self.first, threshold)
+        last = before.surrogate if before and not before.constant else None
+        afresh = self._turn if self._thorough else None
+        self.surrogate: Kriging = fit_kriging(candidates.scales, x, seen, generator, last, afresh)
+        self.constant = not np.ptp(losses)
+        self.side: int = before.side if before else 1
         self._aim_at(threshold)
         self._fitted: MixtureProposal = (
             before._fitted if before else widened(candidates.source.inputs or 1)
+        )
+        self._centres: GaussianMixture | None = (
+            self._design_points() if self._thorough or not before else before._centres
         )
         for _ in range(_FIRST_STEPS if candidates.steered and not last else 1):
             self._adapt(generator)
@@ -196,7 +201,6 @@ class Search:
         return np.asarray(mass / (mass.sum() or 1))
 
     def _adapt(self, generator: np.random.Generator) -> None:
-        self._centres = self._design_points()
         pool = self.candidates.pool(self.proposal, generator)
         mean, deviation = self.surrogate.latent(pool.x)
         if self.event.tail:
@@ -207,7 +211,8 @@ class Search:
             self.side = -1 if np.sum(pool.p * beyond) > pool.p.sum() / 2 else 1
         self.judged = judged = self._judged(pool, mean, deviation)
         if pool.z is not None and not self.constant:
-            log_mass = judged.log_mass(judged.scores / _BLUR)
+            mass = tempered(log_mass := judged.log_mass(judged.scores / _BLUR), 1)
             if self.event.tail:
-                log_mass = np.log(tempered(log_mass, 1) + self.excess(judged) + 1e-300)
-            self._fitted = adapted(pool.z, log_mass, generator)
+                log_mass = np.log(mass + self.excess(judged) + 1e-300)
+            if self._thorough or _SETTLED * len(mass) * (mass @ mass) > 1:
+                self._fitted = adapted(pool.z, log_mass, generator)
