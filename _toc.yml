@@ -394,6 +394,7 @@ parts:
                   - file: nbs/experiments/testbed/peers
                   - file: nbs/experiments/testbed/views
                   - file: nbs/experiments/testbed/books
+                  - file: nbs/experiments/testbed/limit_states
               - file: nbs/experiments/paper/index
                 sections:
                   - file: nbs/experiments/paper/goodness_of_fit
@@ -413,6 +414,9 @@ parts:
                   - file: nbs/experiments/accuracy/ties
                   - file: nbs/experiments/accuracy/stress
                   - file: nbs/experiments/accuracy/valuations
+                  - file: nbs/experiments/accuracy/means
+                  - file: nbs/experiments/accuracy/rare_events
+                  - file: nbs/experiments/accuracy/beyond_data
                   - file: nbs/experiments/accuracy/small_tables
               - file: nbs/experiments/speed/index
                 sections:

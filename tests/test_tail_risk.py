@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import integrate, optimize, stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gmmn_qmc as gq
@@ -141,7 +141,7 @@ def test_a_proxy_that_fails_says_so():
     assert found.proxy_failed and "proxy failed" in repr(found)
     with pytest.warns(gq.Notice, match="All 128 valuations gave the loss 0"):
         found = risk(ROWS, lambda x: np.zeros(len(x)), budget=128)
-    far = np.square(found.scenarios[40:]).sum(axis=1) > stats.chi2(3).ppf(0.95)
+    far = np.square(found.scenarios[:96]).sum(axis=1) > stats.chi2(3).ppf(0.95)
     assert found.es == 0 and far.mean() > 0.25  # a cover that seldom pays is sought far out
 
 
@@ -158,7 +158,7 @@ def notices_and_misses(loss, es, budget):
     return notices, silent_misses
 
 
-@pytest.mark.parametrize(("sigma", "budget"), [(5, 256), (5, 64), (2, 256)])
+@pytest.mark.parametrize(("sigma", "budget"), [(5, 256), (5, 64)])
 def test_a_heavy_tail_that_is_understated_says_so(sigma, budget):
     es = np.exp(sigma**2 / 2) * NORMAL.cdf(sigma - NORMAL.ppf(0.99)) / 0.01
     notices, silent_misses = notices_and_misses(lambda x: np.exp(sigma * x[:, 0]), es, budget)
@@ -175,10 +175,44 @@ def test_a_heavy_tail_is_found_as_a_margin_and_an_extreme_one_is_still_doubted()
         risk(COPULA, lambda x: x[:, 0], margins=stats.lognorm(5), budget=128)
 
 
-def test_a_loss_of_0_or_1_says_that_ties_hide_its_step():
-    edge = NORMAL.ppf(0.995)
-    notices, _ = notices_and_misses(lambda x: 1.0 * (x[:, 0] > edge), 0.5, budget=256)
-    assert all("takes only 2 values" in text for text in notices)
+@pytest.mark.parametrize("sigma", [1.5, 2])
+def test_a_loss_that_grows_exponentially_is_not_understated(sigma):
+    found = risk(COPULA, lambda x: np.exp(sigma * x[:, 0]), margins=NORMAL, budget=256)
+    es = np.exp(sigma**2 / 2) * NORMAL.cdf(sigma - NORMAL.ppf(0.99)) / 0.01
+    assert abs(found.es - es) < 4 * found.es_stderr < 0.01 * es
+
+
+def test_a_loss_of_0_or_1_has_its_shortfall():
+    found = risk(COPULA, lambda x: 1.0 * (x[:, 0] > NORMAL.isf(0.005)), margins=NORMAL, budget=256)
+    assert found.var == 0 and abs(found.es - 0.5) < 4 * found.es_stderr < 0.1
+
+
+def test_a_layer_that_seldom_pays_gets_no_notice_and_no_negative_bound():
+    found = risk(COPULA, lambda x: (total(x) / 6**0.5 - 2.8).clip(0, 1), margins=NORMAL, budget=256)
+    es = integrate.quad(NORMAL.sf, 2.8, 3.8)[0] / 0.01
+    assert abs(found.es - es) < 4 * found.es_stderr < 0.05 * es
+    assert found.var == found.var_interval[0] == 0
+
+
+def test_a_level_of_one_in_ten_million_has_its_closed_forms():
+    found = risk(COPULA, lambda x: x, margins=NORMAL, level=1 - 1e-7, budget=256)
+    z = NORMAL.isf(1e-7)
+    assert abs(found.var - 6**0.5 * z) < 4 * found.var_stderr < 0.002 * found.var
+    assert abs(found.es - 6**0.5 * NORMAL.pdf(z) / 1e-7) < 4 * found.es_stderr < 0.002 * found.es
+    assert_allclose(found.contributions, found.es / 3, rtol=0.01)
+
+
+@pytest.mark.parametrize(("tail", "slope"), [(1e-5, 3), (1e-3, 6), (1e-2, 10)])
+def test_a_second_way_to_lose_is_found(tail, slope):
+    def loss(x):
+        return np.maximum(x[:, :3].sum(axis=1), slope * (x[:, 3:] @ [1, -1, 1] - 2.7 * 3**0.5))
+
+    def beyond(v):
+        return 1 - NORMAL.cdf(v / 3**0.5) * NORMAL.cdf(v / 3**0.5 / slope + 2.7) - tail
+
+    found = risk(gq.copulas.Independence(6), loss, margins=NORMAL, level=1 - tail, budget=256)
+    var = optimize.brentq(beyond, 0, 30)
+    assert abs(found.var - var) < 4 * found.var_stderr < 0.02 * var
 
 
 @pytest.mark.parametrize("book", BASIC + HARDER)
@@ -376,7 +410,6 @@ def test_a_low_level_gets_the_notice_of_heavy_tails_only_for_one(level):
         risk(COPULA, lambda x: np.exp(4 * x[:, 0]), margins=NORMAL, level=level, budget=256)
 
 
-@pytest.mark.filterwarnings("ignore::gmmn_qmc.Notice")
 def test_a_level_near_1_is_printed_in_full():
     assert "shortfall, 99.99997%" in repr(risk(COPULA, margins=NORMAL, level=1 - 3e-7))
 
@@ -393,6 +426,8 @@ def test_a_level_near_1_is_printed_in_full():
         ({"margins": NORMAL}, "Leave out margins"),
         ({"budget": 10}, "at least 64"),
         ({"source": COPULA, "budget": 10**9}, "at most 1,048,576"),
+        ({"level": 0.9999}, "at least 20,000 rows"),
+        ({"rounds": 1}, "rounds must be at least 2"),
         ({"level": 99}, "between 0 and 1"),
         ({"checkpoint": "no/such/folder"}, "does not exist"),
     ],

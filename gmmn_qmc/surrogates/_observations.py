@@ -33,6 +33,7 @@ def unwarped(latent: Array, warp: Array) -> Array:
 
 # %% ../../nbs/surrogates/observations.ipynb #b2c57147
 _TIES = 3
+_BEYOND = 30  # ranges of the losses; a prediction further out is the warp running wild
 _ENOUGH = 8  # different losses in the first round, for these to set the units
 
 
@@ -61,6 +62,10 @@ class Observations:
         self.sides = (losses == self.ceiling).astype(float) - (losses == self.floor)
         self.binary = bool(self.sides.all()) or not np.ptp(losses)
         self.y = self.standardized(losses)
+        self._range = (
+            losses.min() - _BEYOND * np.ptp(losses),
+            losses.max() + _BEYOND * np.ptp(losses),
+        )
         self.noisy = np.arcsinh(np.minimum(self.y - self.standardized(self._threshold), 0)) ** 2
 
     def like(self, losses: Array) -> "Observations":
@@ -76,7 +81,7 @@ class Observations:
         """The inverse of `standardized`, within the limits."""
         if self.binary:
             return np.where(y > 0, self.ceiling, self.floor)
-        return (self._offset + self._unit * y).clip(self.floor, self.ceiling)
+        return (self._offset + self._unit * y).clip(*self._range).clip(self.floor, self.ceiling)
 
 
 # %% ../../nbs/surrogates/observations.ipynb #9cfd0122

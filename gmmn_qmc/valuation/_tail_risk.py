@@ -6,6 +6,7 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -23,9 +24,9 @@ from ._rounds import TRAINING, Round, joined, space_filling, systematic_sample
 from ._run import run
 from ._schedule import Plan
 from ._sources import LEAST_BUDGET, Source
-from .boundary._candidates import Candidates
+from .boundary._candidates import WIDEST, Candidates
 from .boundary._learner import Learner
-from .boundary._search import Event
+from .boundary._search import Event, reach_for
 from .boundary._training import boundary_plan
 from .tail._answer import additive_answer
 from .tail._assembly import assembled
@@ -36,6 +37,7 @@ from .tail._stage import Stage
 # %% ../../nbs/valuation/tail_risk.ipynb #0f4c1ef6
 _FAR = 9e-4  # a thinner tail holds too few of the pilot's scenarios
 _FIRST, _LATER = 1 / 8, 3 / 16  # the shares of the additive surrogate's training rounds
+_FAR_OUT, _MOST_FAR = (0.5, 0.25), 32  # of the first round and of a later one, and how many at most
 _LARGEST = 4096  # beyond this budget they do not grow
 
 
@@ -56,7 +58,8 @@ class TailQuestion(Question[TailRisk]):
                 f"Give at least {least:,} rows, lower the level, or pass the model gq.fit(table)."
             )
         super().begin(source, seed, most_rounds)
-        self._learner = Learner(Candidates(source), Event(tail=self.tail), seed)
+        self._candidates = Candidates(source)
+        self._learner = Learner(self._candidates, Event(tail=self.tail), seed)
 
     @cached_property
     def _basis(self) -> Basis:
@@ -86,17 +89,31 @@ class TailQuestion(Question[TailRisk]):
     ) -> Round:
         if self._by_kriging(rounds):
             return self._learner.training_round(rounds, n, generator)
+        far = self._far_out(rounds, round(_FAR_OUT[bool(rounds)] * n), generator)
         scores = look_up(self._basis.score, self._basis.locate((pilot := self.source.pilot).x))
-        intensity = space_filling(scores, pilot.p, self.tail)
+        intensity, n = (
+            space_filling(scores, pilot.p, self.tail),
+            n - sum(len(each.x) for each in far),
+        )
         if rounds:
-            return self._stage(rounds).sized(n).training_round(intensity, generator)
-        return systematic_sample(pilot, intensity, scores.sum(axis=1), n, TRAINING, generator)
+            return joined([self._stage(rounds).sized(n).training_round(intensity, generator), *far])
+        return joined(
+            [systematic_sample(pilot, intensity, scores.sum(axis=1), n, TRAINING, generator), *far]
+        )
+
+    def _far_out(
+        self, rounds: Sequence[Round], n: int, generator: np.random.Generator
+    ) -> list[Round]:
+        if not (n and self._candidates.steered):
+            return []
+        far = self._candidates.far(min(n, _MOST_FAR), WIDEST, reach_for(self.tail), generator)
+        return [replace(Round.of(far, slice(None)), rows=np.full(len(far.x), -1))]
 
     def correcting_round(
         self, rounds: Sequence[Round], n: int, generator: np.random.Generator
     ) -> Round:
         if self._by_kriging(rounds) and (
-            rounds[0].kriging or kriging_holds(self._stage(rounds), self._learner.search(rounds))
+            rounds[0].kriging or kriging_holds(self._learner.search(rounds))
         ):
             return self._learner.correction(rounds, n).round(generator)
         return self._stage(rounds).sized(n).correcting_round(generator)

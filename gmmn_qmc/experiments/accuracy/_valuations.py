@@ -38,7 +38,9 @@ MEASURES: dict[str, Callable[[Array], float]] = {
 }
 
 
-class _Normal:
+class Normal:
+    """Standard normal margins."""
+
     ppf = staticmethod(ndtri)  # several times faster than SciPy's frozen distribution
 
 
@@ -50,7 +52,8 @@ def _rms(errors: Any) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def _short(values: Any) -> list[float]:
+def short(values: Any) -> list[float]:
+    """Errors, with as many digits as are worth storing."""
     return [float(f"{value:.3g}") for value in values]
 
 
@@ -69,8 +72,8 @@ def _true_values(source: SamplerSource, book: Book, size: int) -> dict[str, Any]
 
 def _truth(*, copula: str, names: list[str], size: int, rng: int) -> dict[str, Any]:
     exact, found = named_copula(copula), dict[str, Any]()
-    source = SamplerSource(exact, _Normal(), rng)
-    random = exact.sample(64 * size, points="pseudo", margins=_Normal(), rng=rng)
+    source = SamplerSource(exact, Normal(), rng)
+    random = exact.sample(64 * size, points="pseudo", margins=Normal(), rng=rng)
     for name in names:
         book = books(exact.dim)[name]
         found[name], losses = _true_values(source, book, size), _losses(book, random)
@@ -92,9 +95,9 @@ def _on_network(
     found, loss = dict[str, Any](), books(model.dim)[book]
     for key, count in runs.items():
         (measure, budget), start = key.split("_"), time.process_time()
-        options = {"level": ES_LEVEL if measure == "es" else VAR_LEVEL, "margins": _Normal()}
+        options = {"level": ES_LEVEL if measure == "es" else VAR_LEVEL, "margins": Normal()}
         risks = [_run(model, loss, int(budget), seed, **options) for seed in draw_seeds(rng, count)]
-        found[key] = _short(getattr(risk, measure) - truth[book][measure] for risk in risks)
+        found[key] = short(getattr(risk, measure) - truth[book][measure] for risk in risks)
         found[f"seconds_{budget}"] = round((time.process_time() - start) / count, 2)
     return found
 
@@ -105,12 +108,12 @@ def _on_copula(
 ) -> dict[str, Any]:
     exact = named_copula(copula)
     loss, seeds = books(exact.dim)[book], draw_seeds(rng, runs)
-    risks = [_run(exact, loss, BUDGETS[0], seed, margins=_Normal()) for seed in seeds]
+    risks = [_run(exact, loss, BUDGETS[0], seed, margins=Normal()) for seed in seeds]
     return {
-        "errors": _short(risk.es - truth[book]["es"] for risk in risks),
-        "half_widths": _short(risk.es_interval[1] - risk.es for risk in risks),
-        "var_errors": _short(risk.var - truth[book]["var_99"] for risk in risks),
-        "var_half_widths": _short(risk.var_interval[1] - risk.var for risk in risks),
+        "errors": short(risk.es - truth[book]["es"] for risk in risks),
+        "half_widths": short(risk.es_interval[1] - risk.es for risk in risks),
+        "var_errors": short(risk.var - truth[book]["var_99"] for risk in risks),
+        "var_half_widths": short(risk.var_interval[1] - risk.var for risk in risks),
         "failed": [int(risk.proxy_failed) for risk in risks],
     }
 
@@ -133,7 +136,7 @@ def _thinned(x: Array, n: int, rng: int) -> Array:
 
 def _rival(method: str, model: Model, n: int, rng: int) -> Callable[[Book], Array]:
     """A function from a book to the equally likely losses that the rival ends with."""
-    few, many = (model.sample(size, margins=_Normal(), rng=rng + size) for size in (n, _CHEAP))
+    few, many = (model.sample(size, margins=Normal(), rng=rng + size) for size in (n, _CHEAP))
     if method == "polynomial":
         solve, terms = np.linalg.pinv(_monomials(1.5 * few)), _monomials(many)
         return lambda book: terms @ (solve @ book(1.5 * few))
@@ -160,12 +163,12 @@ def _from_rows(
     exact = named_copula(copula)
     errors = {kind: {name: list[float]() for name in BASIC} for kind in ("table", "network")}
     for seed in draw_seeds(rng, runs):
-        table = exact.sample(rows, points="pseudo", margins=_Normal(), rng=seed)
+        table = exact.sample(rows, points="pseudo", margins=Normal(), rng=seed)
         model = fit(table, recipe=TailRecipe(**changes), rng=seed, progress=False, check=False)
         for name in BASIC:
             for kind, source in {"table": table, "network": model}.items():
                 risk = _run(source, books(exact.dim)[name], BUDGETS[0], seed)
-                errors[kind][name] += _short([risk.es - truth[name]["es"]])
+                errors[kind][name] += short([risk.es - truth[name]["es"]])
     return errors
 
 

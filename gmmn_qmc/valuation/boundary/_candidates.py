@@ -17,7 +17,7 @@ from .._rounds import TRAINING, Round, space_filling, systematic_sample
 from .._sources import SamplerSource, Source
 
 # %% ../../../nbs/valuation/boundary/candidates.ipynb #1840b0cb
-_WIDEST = 3.6  # an event of 1 in 100,000 then holds a tenth of the widest points, in any dimension
+WIDEST = 3.6  # an event of 1 in 100,000 then holds a tenth of the widest points, in any dimension
 _ALIKE = 0.7  # 1 would put all points of one width on a sphere
 _FARTHEST = 6.0  # of any one input: a chance of 1e-9, beyond which a user's model may break down
 _RAREST_ROW = 1e-4  # rarer rows of a table are favoured no more than these
@@ -27,7 +27,7 @@ def _far_out(least: float, reach: float, generator: np.random.Generator) -> Prop
     def proposal(v: Array) -> tuple[Array, Array]:
         (n, dim), z = v.shape, ndtri(v)
         z *= (np.sqrt(dim) / np.linalg.norm(z, axis=1, keepdims=True)) ** _ALIKE
-        widths = np.linspace(least, _WIDEST, n) * reach * max(1, 2 / np.sqrt(dim))
+        widths = np.linspace(least, WIDEST, n) * reach * max(1, 2 / np.sqrt(dim))
         z *= generator.permutation(widths)[:, None]
         return z.clip(-_FARTHEST * reach, _FARTHEST * reach), np.zeros(n)
 

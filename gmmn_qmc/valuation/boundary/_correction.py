@@ -18,9 +18,9 @@ from ._search import Judged, Search
 
 # %% ../../../nbs/valuation/boundary/correction.ipynb #db5771cc
 _PER_VALUATION = 2  # scenarios in each pool
-_DOUBTS = {4: 0.6, 1.5: 0.25}  # the powers, and their shares
+_DOUBTS = {4: 0.55, 1.5: 0.25, 0: 0.1}  # the powers, and their shares
 _WIDTH = 3  # of scores, over which the intensity falls by a factor of 2 to those powers
-_DEFENSIVE, _EXCESS = 0.15, 0.5
+_DEFENSIVE, _EXCESS = 0.1, 0.5
 _PLAIN = 3  # times the rest, for the upper bound if no valuation has been in the event
 _NEARBY = 0.4  # the least discount factor of scenarios that count as near the event
 
@@ -71,6 +71,7 @@ class Correction:
 
 # %% ../../../nbs/valuation/boundary/correction.ipynb #abcc6090
 EXPECTED = 0.5  # of that error; more widens the intervals and hardly adds to their coverage
+MOST_MISPLACED = 0.6  # of the event's probability; a surrogate that misplaces more has failed
 _REMOTE = 0.02  # under a floor, kriging gives such chances to scenarios that are quite safe
 
 

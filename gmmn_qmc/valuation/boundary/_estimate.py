@@ -13,7 +13,7 @@ from ...estimation._figures import CONFIDENCE, Figure, mean_and_stderr, refit_st
 from .._result import REACH
 from .._rounds import Round
 from .._sources import FOLDS
-from ._correction import EXPECTED, Correction, misplaced
+from ._correction import EXPECTED, MOST_MISPLACED, Correction, misplaced
 from ._search import Search
 
 
@@ -67,7 +67,7 @@ def _figure(value: float, stderr: float, search: Search) -> Figure:
 
 
 # %% ../../../nbs/valuation/boundary/estimate.ipynb #62474302
-_MOST_MISPLACED, _MOST_STDERR = 0.6, 0.15  # of the probability
+_MOST_STDERR = 0.15  # of the probability
 _NEARLY_SURE = 1 - 1e-9
 
 
@@ -83,5 +83,5 @@ def corrected(
     stderr = math.hypot(stderr, EXPECTED * correction.doubt(misplaced))
     value = min(value, _NEARLY_SURE)
     of_rows = math.sqrt(value * (1 - value) / correction.search.candidates.source.size)
-    failed = wrong > _MOST_MISPLACED * value or stderr > _MOST_STDERR * value + 2 * of_rows
+    failed = wrong > MOST_MISPLACED * value or stderr > _MOST_STDERR * value + 2 * of_rows
     return _figure(value, max(stderr, of_rows), correction.search), bool(failed or not predicted)

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from ...core._checks import Array, Indices
 from ...estimation._risk import upper_quantile
@@ -105,6 +105,12 @@ class Judged:
         event = ahead[min(max(np.sum(self.scores > 0), _FEWEST), len(p)) - 1]
         p[order] *= np.minimum(_UNDISCOUNTED * event / ahead, 1)
         return p
+
+    @property
+    def doubt(self) -> float:
+        """The probability that the surrogate expects on the wrong side, over the event's."""
+        wrong, event = self.discounted @ ndtr(-np.abs(self.scores)), self.pool.p @ (self.scores > 0)
+        return float(wrong / (event + 1e-100))
 
     def log_mass(self, scores: Array) -> Array:
         """The logarithms of those, times the normal distribution function of the `scores`."""

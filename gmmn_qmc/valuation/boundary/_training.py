@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import log_ndtr, ndtri
 
 from ...core._checks import Array
 from ...sampler.importance._cross_entropy import resampled, tempered
@@ -114,8 +114,7 @@ def training_round(search: Search, n: int, generator: np.random.Generator) -> Ro
     if search.constant:
         return _at_random(search, n, reach_for(search.event.tail or 0.0), [], generator)
     p, scores = search.judged.pool.p, search.judged.scores
-    doubt = search.judged.discounted @ ndtr(-np.abs(scores)) / (p @ ndtr(scores) + 1e-300)
-    refining = round(n * np.clip(doubt / _MUCH_DOUBT, *_REFINING))
+    refining = round(n * np.clip(search.judged.doubt / _MUCH_DOUBT, *_REFINING))
     random, reach = (
         round(_AT_RANDOM * (n - refining)),
         reach_for(search.event.tail or p @ (scores > 0)),

@@ -18,7 +18,8 @@ from ._blend import cross_fitted
 
 # %% ../../../nbs/valuation/mean/estimate.ipynb #7ecf6827
 _LEAST_GAIN = 1.5
-_MOST_CARRIED = 0.05  # by one scenario of the eight pools
+_MOST_CARRIED, _EXTREME = 0.02, 1e-6  # by the largest scenario, or the largest of this probability
+_ORDINARY = 20  # times its fair share, which the largest row of a small table may have
 _USELESS = (
     "it explains little of the function. The result is about as good as plain Monte Carlo's, and "
     "its standard error may be too small. Look for noise, a jump or a spike, and raise the budget."
@@ -29,12 +30,13 @@ _HEAVY = (
 )
 
 
-def _failure(last: Round, terms: Array, mean: float, ours: float) -> str | None:
-    if (
-        np.abs(terms).max() > _MOST_CARRIED * np.abs(terms).sum()
-        and np.count_nonzero(terms) > 1 / _MOST_CARRIED
-    ):
-        return _HEAVY
+def _heavy(terms: Array, p: Array) -> bool:
+    order, sizes = np.argsort(-np.abs(terms) / (p + 1e-300)), np.abs(terms)
+    extreme = order[: 1 + np.searchsorted(np.cumsum(p[order]) / FOLDS, _EXTREME)]
+    return bool(sizes[extreme].sum() > max(_MOST_CARRIED, _ORDINARY / len(p)) * sizes.sum())
+
+
+def _failure(last: Round, mean: float, ours: float) -> str | None:
     plain = math.sqrt(last.weights @ (last.losses - mean) ** 2 / FOLDS / len(last.x))
     return _USELESS if _LEAST_GAIN * ours > plain > 0 else None
 
@@ -70,4 +72,7 @@ def corrected_mean(
     model = float(refit_stderr(refitted[1:], refitted[0])) if len(refitted) else None
     value, stderr = stage.median + shift, math.hypot(stderr, _LEANING * ours)
     figure = Figure.of(value, stderr, FOLDS, model, source.freedom, CONFIDENCE)
-    return within_limits(figure, valued.losses), _failure(last, np.concatenate(terms), value, ours)
+    heavy = len(valued.x) < source.size and _heavy(
+        np.concatenate(terms), np.concatenate([pool.p for pool in pools])
+    )
+    return within_limits(figure, valued.losses), _HEAVY if heavy else _failure(last, value, ours)

@@ -48,13 +48,17 @@ def _crossing_error(losses: Array, predictions: Array, var: float) -> float:
 
 # %% ../../../nbs/valuation/tail/answer.ipynb #97d9b244
 _UNSEEN = 0.25  # of a valuation; less leaves a barrier uncovered, and more only widens the rest
+_EXCESSES = np.array(
+    [4, 1]
+)  # the largest miss allowed for: in the value at risk, and the shortfall
 
 
-def _hidden_error(last: Round, residuals: Array, tail: float, var: float, es: float) -> float:
+def _hidden_error(last: Round, residuals: Array, tail: float, var: float, es: float) -> Array:
     weights = last.weights[last.losses > var] / FOLDS
     if not (len(weights) and len(residuals)):
-        return 0.0
-    return float(_UNSEEN * np.median(weights) / tail * min(residuals.max(), es - var))
+        return np.zeros(2)
+    misses = np.minimum(residuals.max(), _EXCESSES * (es - var))
+    return np.asarray(_UNSEEN * np.median(weights) / tail * misses)
 
 
 # %% ../../../nbs/valuation/tail/answer.ipynb #9d304e27
@@ -69,15 +73,15 @@ def additive_answer(
     b = float(np.mean([fold.coefficient for fold in folds]))
     ours, plain = np.divide(_expected_errors(stage, rounds, predictions, b, low), tail)
     failure = UNFORESEEN if _LEAST_GAIN * ours > plain > 0 else None
-    crossing = hidden = 0.0
+    crossing, hidden = 0.0, np.zeros(2)
     if stage.total < stage.source.size:
         failure = misleading_shape(folds, valued.losses, predictions, tail, var, es) or failure
         crossing = _crossing_error(last.losses, predictions[-len(last.x) :], var)
         above = np.maximum(valued.losses, predictions) > stage.acquisition.floor
         near = above & np.isfinite(predictions)
         hidden = _hidden_error(last, np.abs(valued.losses - predictions)[near], tail, var, es)
-    var_stderr = max(stderr_between(var, low, high, valued.losses, failure), crossing, hidden)
+    var_stderr = max(stderr_between(var, low, high, valued.losses, failure), crossing, hidden[0])
     refits = ((stage.basis.locate(pool.x), pool.p) for pool in stage.source.refit_pools())
     return Corrected(
-        folds, var, var_stderr, es, math.hypot(es_stderr, ours, hidden), failure, refits
+        folds, var, var_stderr, es, math.hypot(es_stderr, ours, hidden[1]), failure, refits
     )

@@ -9,19 +9,14 @@ import numpy as np
 
 from ...core._checks import Array
 from ..boundary._search import Search
+from ._acquisition import Acquisition
 from ._stage import Stage
 
 
 # %% ../../../nbs/valuation/tail/choice.ipynb #05bec8b9
-def _error(losses: Array, predictions: Array) -> float:
-    upper = losses.clip(middle := np.median(losses))
-    return float(
-        np.sqrt(np.mean((upper - predictions.clip(middle)) ** 2)) / (upper.std() or np.inf)
-    )
-
-
-def _kriging_error(search: Search) -> float:
-    return _error(search.valued.losses[search.rows], search.surrogate.left_out)
+def _error(losses: Array, predictions: Array, tail: Acquisition) -> float:
+    upper = losses.clip(least := min(tail.var - tail.excess, np.quantile(losses, 0.75)))
+    return float(np.sqrt(np.mean((upper - predictions.clip(least)) ** 2)) / (upper.std() or np.inf))
 
 
 def _flat(stage: Stage) -> bool:
@@ -31,19 +26,37 @@ def _flat(stage: Stage) -> bool:
 
 # %% ../../../nbs/valuation/tail/choice.ipynb #b4ac21e0
 _FLAT = 0.4  # of the valuations, although they sought the tail
-_BETTER, _GOOD_ENOUGH = 3, 0.01
-_POOR, _PER_COLUMN = 0.15, 4
+_SURPRISE, _EXCESSES = 8, 3  # a miss of so many typical misses, and of so many mean excesses
+_EXACT, _GOOD, _POOR = 3e-4, 0.01, 0.15  # errors
+_CLEARLY, _MUCH = 1.4, 3  # times better
+_PER_COLUMN = 4  # valuations
+
+
+def _surprised(stage: Stage) -> bool:
+    misses, tail = stage.losses - stage.left_out, stage.acquisition
+    large = misses > max(_SURPRISE * np.median(np.abs(misses)), _EXCESSES * tail.excess)
+    return bool(np.any(large & (stage.left_out < tail.var) & (tail.var < stage.losses)))
 
 
 def kriging_promises(stage: Stage, search: Callable[[], Search]) -> bool:
     """Whether kriging should take over. The `search` is made only if it is needed."""
-    error = _error(stage.losses, stage.left_out)
-    if _flat(stage) or (error > _POOR and len(stage.losses) < _PER_COLUMN * stage.source.dim):
+    error = _error(stage.losses, stage.left_out, tail := stage.acquisition)
+    few = len(stage.losses) < _PER_COLUMN * stage.source.dim
+    if _flat(stage) or _surprised(stage) or (error > _POOR and few):
         return True
-    return error > _GOOD_ENOUGH and error > _GOOD_ENOUGH + _BETTER * _kriging_error(search())
+    limit = error / _CLEARLY if error > _POOR else (error - _GOOD) / _MUCH
+    if error > _EXACT and tail.excess > tail.var - tail.floor:
+        limit = max(limit, _MUCH * _GOOD)
+    if limit <= 0:
+        return False
+    trial = search()
+    return _error(trial.valued.losses[trial.rows], trial.surrogate.left_out, tail) < limit
 
 
-def kriging_holds(stage: Stage, search: Search) -> bool:
+# %% ../../../nbs/valuation/tail/choice.ipynb #a9e96ec4
+_MOST_DOUBT = 1.0  # of the tail's probability
+
+
+def kriging_holds(search: Search) -> bool:
     """Whether kriging, having taken over, should also choose the correcting round."""
-    limited = np.isfinite(search.surrogate.seen.floor)
-    return bool(limited or _kriging_error(search) < _error(stage.losses, stage.left_out))
+    return bool(np.isfinite(search.surrogate.seen.floor) or search.judged.doubt < _MOST_DOUBT)

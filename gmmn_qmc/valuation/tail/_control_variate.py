@@ -54,6 +54,7 @@ class Fold:
 
 
 # %% ../../../nbs/valuation/tail/control_variate.ipynb #3f1ad8ab
+_LONE = 0.2  # of the tail: a valuation that was foreseen weighs far less
 _SNAP = 2e-3  # of the range of the smaller three quarters of the losses
 
 
@@ -80,7 +81,8 @@ def corrected_var(
     var = _snapped(var, np.concatenate([f.parts.sum(axis=1) for f in folds]))
     stderr = mean_and_stderr(np.array([f.beyond(var) for f in folds]))[1]
     at_var = weights[losses == var]
-    shift = reach * math.hypot(stderr, doubt, at_var[0] if len(at_var) == 1 else 0)
+    lone = at_var[0] if len(at_var) == 1 and at_var[0] > _LONE * tail else 0
+    shift = reach * math.hypot(stderr, doubt, lone)
     low, high = (upper_quantile(losses, weights, max(tail + s, 0)) for s in (shift, -shift))
     return var, min(low, var), max(high, var)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core._checks import Array
 from ...estimation._risk import upper_quantile, var_and_es
+from ...surrogates._observations import limits
 from ._control_variate import Fold, pooled
 
 # %% ../../../nbs/valuation/tail/diagnostics.ipynb #41df9c85
@@ -45,8 +46,11 @@ def _heavy(
     var: float,
     es: float,
 ) -> bool:
-    if tail > _WIDEST_TAIL:
-        tail, (var, es) = _WIDEST_TAIL, var_and_es(terms[0], 1 - _WIDEST_TAIL, terms[1])
+    paying = terms[1][terms[0] > limits(losses)[0]].sum()
+    if paying <= 0:
+        return False
+    if tail > (widest := min(_WIDEST_TAIL, paying / 10)):
+        tail, (var, es) = widest, var_and_es(terms[0], 1 - widest, terms[1])
     median, body = (upper_quantile(*terms, p) for p in (tail / 2, 10 * tail))
     limit = _EXTREME if _exact_at_top(losses, predictions, var, es) else _OVER_BODY
     if es - var <= max(limit * (var - body), 0):

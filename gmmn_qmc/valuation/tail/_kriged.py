@@ -15,7 +15,7 @@ from ...surrogates._gaussian_process import Surrogate
 from .._result import REACH
 from .._rounds import Round
 from .._sources import FOLDS
-from ..boundary._correction import EXPECTED, Correction, misplaced
+from ..boundary._correction import EXPECTED, MOST_MISPLACED, Correction, misplaced
 from ..boundary._search import Judged, Search
 from ._assembly import Corrected, stderr_between
 from ._control_variate import Fold, corrected_es, corrected_var
@@ -91,7 +91,9 @@ def kriged_answer(
     expected = EXPECTED * correction.doubt(excess_variances) / tail
     stderr, source = math.hypot(stderr, expected), search.candidates.source
     of_rows = math.sqrt(2 / (tail * source.size))  # a table's own error, in mean excesses
-    failure = UNFORESEEN if stderr > (_MOST_STDERR + 2 * of_rows) * (es - var) > 0 else None
+    wrong = last.weights @ ((last.losses > var) != (predictions > var)) / FOLDS
+    vague = stderr > (_MOST_STDERR + 2 * of_rows) * (es - var) > 0
+    failure = UNFORESEEN if vague or wrong > MOST_MISPLACED * tail else None
     if not surrogate.seen.binary and len(search.valued.x) + len(last.x) < source.size:
         failure = misleading_shape(folds, last.losses, predictions, tail, var, es) or failure
     refits = ((pool.x, pool.p) for pool in source.refit_pools(search.proposal))
