@@ -12,6 +12,7 @@ parts:
       - file: nbs/guide/backtest
       - file: nbs/guide/stress
       - file: nbs/guide/valuations
+      - file: nbs/guide/failures
       - file: nbs/guide/pricers
       - file: nbs/guide/own_data
       - file: nbs/guide/actuaries
@@ -24,6 +25,7 @@ parts:
       - file: nbs/evidence/bias
       - file: nbs/evidence/small_tables
       - file: nbs/evidence/tail_risk_accuracy
+      - file: nbs/evidence/rare_events
       - file: nbs/evidence/backtests
       - file: nbs/evidence/benchmarks
   - caption: The paper

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import gmmn_qmc as gq
 from gmmn_qmc.experiments.accuracy import _stress
@@ -62,7 +63,15 @@ SLICES = [
     Slice("variance-reduction/stocks_d3/tail-sobol", TWO, ("shortfall",), SAMPLED),
     Slice("verdicts/correct/t4_d3-100", {}, ("failed",), 0),
 ]
-WITH_OWN_TESTS = {"alarms", "networks", "portfolio-data", "valuations"}
+WITH_OWN_TESTS = {
+    "alarms",
+    "beyond-data",
+    "means",
+    "networks",
+    "portfolio-data",
+    "rare-events",
+    "valuations",
+}
 
 
 def afresh(name, **changes):
@@ -109,7 +118,7 @@ def test_the_stocks_filter_to_the_stored_residuals(monkeypatch, shared):
     assert np.abs(found["doubled_ranks"] - stored["doubled_ranks"]).mean() < 0.1
 
 
-@pytest.mark.parametrize("book", ["worst_of", "knock_in"])
+@pytest.mark.parametrize("book", ["digitals", "knock_in"])
 def test_tail_risk_makes_the_stored_errors(book):
     """A rounding can swap a scenario of one run, so it is the typical run that must agree."""
     name, runs = f"valuations/exact/t4_d5/{book}", 5
@@ -117,3 +126,38 @@ def test_tail_risk_makes_the_stored_errors(book):
     for key in ("errors", "half_widths", "var_errors", "var_half_widths"):
         size = np.sqrt(np.mean(stored[key] ** 2))
         assert np.median(np.abs(found[key] - stored[key][:runs])) < 0.05 * size, key
+
+
+@pytest.mark.parametrize(
+    "name", ["rare-events/plain/rp35", "rare-events/rotated/rp25", "means/t4_d5/two_sided"]
+)
+def test_kriging_makes_errors_of_the_stored_size(name):
+    """A rounding sends its search down another path, so only the sizes can agree."""
+    found, stored = afresh(name, runs=5), RESULTS[name].values
+
+    def widths(runs):
+        return runs["half_widths"] if "half_widths" in runs else runs["highs"] - runs["lows"]
+
+    assert stats.mannwhitneyu(widths(found), widths(stored)).pvalue > 0.002
+    ratio = np.mean(np.square(found["errors"])) / np.mean(np.square(stored["errors"]))
+    assert ratio < stats.f.isf(0.001, 5, 20)
+
+
+def test_the_truth_and_openturns_give_the_stored_figures():
+    name = "rare-events/truth/four_branch"
+    found, stored = afresh(name), RESULTS[name].values
+    assert abs(found["value"] - stored["value"]) < 4 * np.hypot(found["stderr"], stored["stderr"])
+    pytest.importorskip("openturns")
+    name = "rare-events/openturns/rp22"
+    assert_allclose(
+        afresh(name)["subset"]["errors"], RESULTS[name].values["subset"]["errors"], rtol=NOISY
+    )
+
+
+def test_a_network_gives_the_stored_probability_beyond_its_data():
+    task = TASKS[name := "beyond-data/t4_d5/tail-0"]
+    edges = {key: values[:1] for key, values in RESULTS[task.needs[0]].values.items()}
+    found = task.function(edges, rng=task.seed, **task.settings | {"refits": 0})["sum"]
+    stored = RESULTS[name].values["sum"]
+    assert found["rows"][0] == stored["rows"][0]
+    assert_allclose(found["network"], stored["network"][0], rtol=NOISY)

@@ -168,7 +168,7 @@ def test_an_answer_beyond_the_data_says_how_many_rows_it_rests_on(model):
     assert gq.probability(model, standard, above=1.5, **options).value > 0.05
     with pytest.warns(gq.Notice, match=r"2,000 rows behind the model, only about \d would be in"):
         gq.probability(model, standard, above=2.8, **options)
-    with pytest.warns(gq.Notice, match="none is expected beyond.* 500 times.*fitted tails"):
+    with pytest.warns(gq.Notice, match="none is expected to be beyond.* 500 times.*fitted tails"):
         gq.tail_risk(model, standard, level=1 - 1e-6, **options)
     with pytest.warns(gq.Notice, match="rows behind the model.*where the mean is decided"):
         gq.expectation(model, lambda x: (standard(x) - 2.8).clip(0), **options | {"budget": 256})

@@ -1,6 +1,6 @@
 """Time this checkout beside an earlier commit, in turns, and store the seconds for the book.
 
-    python tools/against_release.py PRICES [--commit REVISION] [--output FILE]
+    python tools/against_release.py PRICES [--commit REVISION] [--output FILE] [--only JOB...]
 
 PRICES is the file of the paper's ten stocks. Leave the machine idle. Both versions run in this
 Python, with its libraries, from compiled bytecode as after an install.
@@ -45,6 +45,23 @@ for budget in (64, 1024, 1024):  # the first warms up
     times.append(time.perf_counter())
 print((times[2] - times[0]) / 2)
 """
+# The release has neither question, so its `tail_risk` at the same budget stands beside both.
+QUESTIONS = """
+import time, warnings
+from functools import partial
+import gmmn_qmc as gq
+from scipy import stats
+warnings.simplefilter("ignore")
+model, loss = gq.experiments.load_network("t4_d10"), lambda x: (x + x.clip(0)).sum(axis=1)
+asked = [gq.tail_risk] * 2
+if "probability" in gq.__all__:
+    asked = [partial(gq.probability, above=70), gq.expectation]
+for ask in asked:
+    for seed in range(2):  # the first warms up
+        start = time.perf_counter()
+        ask(model, loss, margins=stats.norm(), budget=256, rng=seed, progress=False)
+    print(time.perf_counter() - start)
+"""
 
 
 class Version:
@@ -79,12 +96,16 @@ class Version:
             (beside,) = max(pool.map(self.numbers, [TAIL_RISK] * 2))
         return {"tail_risk alone": alone, "tail_risk beside another": beside}
 
+    def questions(self) -> dict[str, float]:
+        return dict(zip(["probability", "expectation"], self.numbers(QUESTIONS), strict=True))
+
 
 JOBS: dict[Callable[[Version], dict[str, float]], int] = {
     Version.first_risk: 3,
     Version.later_risk: 9,
     Version.sample: 5,
     Version.tail_risk: 3,
+    Version.questions: 3,
 }
 
 
@@ -93,6 +114,8 @@ def main() -> None:
     parser.add_argument("prices", type=Path)
     parser.add_argument("--commit", default=RELEASE, metavar="REVISION")
     parser.add_argument("--output", type=Path, default=STORED, metavar="FILE")
+    names = [job.__name__ for job in JOBS]
+    parser.add_argument("--only", nargs="+", choices=names, help="Keep the other stored times.")
     options = parser.parse_args()
     seconds: dict[str, dict[str, list[float]]] = {"release": {}, "now": {}}
     with tempfile.TemporaryDirectory() as scratch:
@@ -102,10 +125,15 @@ def main() -> None:
         folders = {"release": Path(scratch), "now": ROOT}
         versions = {k: Version(f, Path(scratch), options.prices) for k, f in folders.items()}
         for job, runs in JOBS.items():
-            for name, version in [*versions.items()] * runs:
+            for name, version in (
+                [*versions.items()] * runs * (job.__name__ in (options.only or names))
+            ):
                 for work, time in job(version).items():
                     seconds[name].setdefault(work, []).append(round(time, 4))
                     print(f"{work}, {name}: {time:.3g} s", flush=True)
+    if options.only:
+        kept = json.loads(options.output.read_text())["seconds"]
+        seconds = {name: kept[name] | times for name, times in seconds.items()}
     record = {"commit": options.commit, "hardware": hardware(), "seconds": seconds}
     with atomic_writer(options.output) as file:
         file.write(json.dumps(record).encode())

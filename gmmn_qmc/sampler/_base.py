@@ -47,7 +47,8 @@ class Sampler(CubeMap):
             names: The columns' names. By default those of the DataFrame that `f` gives, if any.
 
         Returns:
-            A sampler for `sample`, `given`, `estimate` and `tail_risk`.
+            A sampler like any other: for `sample`, `given`, `estimate`,
+            `tail_risk`, `probability` and `expectation`.
 
         Example:
             >>> from scipy.special import ndtri

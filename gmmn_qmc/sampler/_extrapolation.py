@@ -16,23 +16,23 @@ def beyond_data(rows: float | None, share: float, region: str, remedy: str) -> l
     if rows is None or not share > 0:
         return []
     behind = f"Of the {rows:,.0f} rows behind the model" if rows >= 1 else "Of the model's rows"
-    if rows * share < 1:
+    if (count := rows * share) < 1:
         text = (
-            f"{behind}, none is expected {region}: that would take some {_rounded(1 / (rows * share) + 1)} "
-            "times as much data. The result lies beyond the data. It is wholly the fitted tails' doing, "
-            "and may be wrong by far more than its standard error."
+            f"none is expected to be {region}: that would take some {_rounded(1 / count + 1)} "
+            "times as much data. The result lies beyond the data. It is wholly the fitted tails' "
+            "doing, and may be wrong by far more than its standard error."
         )
-    elif rows * share < FEW_ROWS:
+    elif count < FEW_ROWS:
         text = (
-            f"{behind}, only about {rows * share:.0f} would be {region}. The rest is the fitted "
-            "tails' doing: an extrapolation that the data cannot confirm."
+            f"only about {count:.0f} would be {region}. The rest is the fitted tails' doing: an "
+            "extrapolation that the data cannot confirm."
         )
     elif share < _RAREST_LEARNED:
         text = (
-            f"{behind}, about {_rounded(rows * share)} would be {region}, or one in {_rounded(1 / share)}. "
+            f"about {_rounded(count)} would be {region}, or one in {_rounded(1 / share)}. "
             "A network learns little of events so rare, however many rows it has: the rest is the "
             "fitted tails' doing, and may be well off."
         )
     else:
         return []
-    return [f"{text} {remedy}"]
+    return [f"{behind}, {text} {remedy}"]

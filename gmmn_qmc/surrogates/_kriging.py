@@ -134,7 +134,7 @@ def _shaken(old: Parameters, generator: np.random.Generator) -> Parameters:
 
 
 def _standardized(fit: Kriging) -> Kriging:
-    """The same classifier with a prior variance of 1. Nothing else keeps its scale from drifting."""
+    """The same classifier with a prior variance of 1, or its scale would drift."""
     size, old = np.mean(fit._valued.variances() - CONSTANT), fit.parameters
     new = {name: getattr(old, name) - np.log(size) for name in ("trend", "field", "noise")}
     sites = Sites(fit.start.shifts / np.sqrt(size), fit.start.variances / size)
@@ -153,7 +153,10 @@ def fit_kriging(
 
     A fresh start is tried on the scale `afresh`, unless that is None.
     """
-    rows, sites = spaced(len(x), _MOST_TUNING), Sites.start(seen.sides, before and before.sites)
+    rows, sites = (
+        spaced(len(x), _MOST_TUNING),
+        Sites.start(seen.sides, before.sites if before else None),
+    )
     passes = _ALTERNATIONS if seen.sides.any() else 1
 
     def improved(scale: int, start: Parameters, sites: Sites, steps: int) -> tuple[float, Kriging]:

@@ -60,8 +60,8 @@ def _read(contents: dict[str, Any]) -> State:
         if len(sizes) > 1 or r.x.ndim != 2 or r.parts.ndim != 2:
             raise InputError("a round is incomplete")
     kept = {key: contents[key] for key in ("budget", "most_rounds", "signature", "labels")}
-    records = {key: {**contents[key]} for key in ("question", "asked")}
-    return State(int(contents["seed"]), **kept, rounds=rounds, **records)
+    kept |= {key: {**contents[key]} for key in ("question", "asked")}
+    return State(int(contents["seed"]), **kept, rounds=rounds)
 
 
 def stored(path: FilePath | None) -> State | None:

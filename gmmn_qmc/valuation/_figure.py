@@ -95,7 +95,8 @@ class Expectation(Valued):
         losses: The function's values in them.
 
     Example:
-        >>> found = gq.expectation(gq.copulas.Clayton(2.0), lambda u: u.sum(axis=1), budget=64, rng=0)
+        >>> copula = gq.copulas.Clayton(2.0)
+        >>> found = gq.expectation(copula, lambda u: u.sum(axis=1), budget=64, rng=0)
         >>> round(found.value, 2), found.scenarios.shape
         (1.0, (64, 2))
     """

@@ -42,8 +42,8 @@ def _unseen(above: float, losses: Array, side: int, bound: float) -> str:
     what, nearest = ("above", losses.max()) if side > 0 else ("at or below", losses.min())
     return (
         f"None of the {len(losses):,} valuations, which reached far out, had a loss {what} "
-        f"{above:g}; the nearest was {nearest:g}. The chance of one is at most {bound:.2g} whatever "
-        "the loss's shape, and far less if it is smooth. Check the threshold and the loss's sign."
+        f"{above:g}; the nearest was {nearest:g}. The chance of one is at most {bound:.2g} "
+        "whatever the loss's shape, and far less if it is smooth. Check the threshold and the sign."
     )
 
 
@@ -109,8 +109,8 @@ class ProbabilityQuestion(Question[Probability]):
             notices = [_MISPLACED] * failed + self.beyond_data(rarer.value, "in the event")
         if rarer.value and (count := rarer.value * self.source.size) < FEW_ROWS:
             notices.append(
-                f"Only about {max(count, 1):.0f} of the table's {self.source.size:,} rows are in the "
-                "event. More rows would sharpen the result, and gq.fit(table) reaches beyond them."
+                f"Only about {max(count, 1):.0f} of the table's {self.source.size:,} rows are in "
+                "the event. More rows would sharpen the result; gq.fit(table) reaches beyond them."
             )
         figure = rarer if side > 0 else _complement(rarer)
         if rarer.value and not failed:

@@ -61,7 +61,8 @@ def joined(rounds: Sequence[Round]) -> Round:
         parts = [getattr(each, name) for each in rounds]
         return None if any(part is None for part in parts) else np.concatenate(parts)
 
-    return Round(*map(whole, ["x", "weights", "rows", "folds", "parts", "z"]), rounds[-1].kriging)
+    x, weights, rows, folds, parts, z = map(whole, ["x", "weights", "rows", "folds", "parts", "z"])
+    return Round(x, weights, rows, folds, parts, z, rounds[-1].kriging)
 
 
 # %% ../../nbs/valuation/rounds.ipynb #c78c036d

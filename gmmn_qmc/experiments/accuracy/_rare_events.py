@@ -92,18 +92,30 @@ def _second_way(
 
 
 # %% ../../../nbs/experiments/accuracy/rare_events.ipynb #064e2f36
-_STEP_SHARE = {"subset": 0.1, "nais": 0.25}  # of each step's points go on to the next
+_SOLVERS, _TRIALS = ("AbdoRackwitz", "Cobyla"), 5
+_MOST_CALLS = 5000
 
 
-def _openturns_run(
-    state: LimitState, method: str, budget: int, truth: float, seed: int
-) -> tuple[float, int]:
+def _form(ot: Any, name: str, event: Any, budget: int) -> Any:
+    ot.ResourceMap.SetAsScalar("Analytical-LimitStateToleranceFactor", 1e9)  # take what it found
+    solver = getattr(ot, name)()
+    solver.setMaximumCallsNumber(budget // 2)
+    solver.setCheckStatus(False)
+    for kind in ("Absolute", "Relative", "Residual", "Constraint"):
+        getattr(solver, f"setMaximum{kind}Error")(0.01)
+    solver.setStartingPoint([0.01] * event.getAntecedent().getDimension())
+    (form := ot.FORM(solver, event)).run()
+    return form.getResult()
+
+
+def _openturns_run(state: LimitState, method: str, n: int, seed: int) -> tuple[float, int]:
+    """The estimate, and the calls that it took. `n` is FORM's budget, or the size of a step."""
     ot, calls = optional("openturns", "peers"), list[int]()
     ot.RandomGenerator.SetSeed(seed % 2**31)
     ot.Log.Show(ot.Log.NONE)
 
     def counted(z: Any) -> Array:
-        if sum(calls) > 20 * budget:
+        if sum(calls) > _MOST_CALLS:
             raise RuntimeError("Far too many calls.")
         calls.append(len(z))
         return np.asarray(state.loss(np.array(z))[:, None])
@@ -112,22 +124,13 @@ def _openturns_run(
     loss = ot.CompositeRandomVector(ot.PythonFunction(state.dim, 1, func_sample=counted), inputs)
     event = ot.ThresholdEvent(loss, ot.Greater(), 0.0)
     with suppress(RuntimeError, TypeError, ValueError):
-        if method == "form":
-            (solver := ot.Cobyla()).setMaximumCallsNumber(budget // 2)
-            solver.setCheckStatus(False)
-            solver.setMaximumConstraintError(0.1)
-            solver.setStartingPoint([0.0] * state.dim)
-            (form := ot.FORM(solver, event)).run()
-            algorithm, n = (
-                ot.PostAnalyticalImportanceSampling(form.getResult()),
-                budget - sum(calls),
-            )
+        if method in _SOLVERS:
+            algorithm = ot.PostAnalyticalImportanceSampling(_form(ot, method, event, n))
+            n = max(n - sum(calls), n // 4)
+        elif method == "nais":
+            algorithm = ot.NAIS(event, 0.25)
         else:
-            share = _STEP_SHARE[method]
-            algorithm = (
-                ot.NAIS(event, share) if method == "nais" else ot.SubsetSampling(event, 2.0, share)
-            )
-            n = 10 * round(budget / np.ceil(np.log(truth) / np.log(share)) / 10)
+            algorithm = ot.SubsetSampling(event, 2.0, 0.1)
         algorithm.setBlockSize(1)
         algorithm.setMaximumOuterSampling(int(n))
         algorithm.setMaximumCoefficientOfVariation(0.0)
@@ -139,15 +142,20 @@ def _openturns_run(
 def _openturns(
     truth: dict[str, Any], *, name: str, budget: int, runs: int, rng: int
 ) -> dict[str, Any]:
-    found = {}
-    for method in ("form", *_STEP_SHARE):
-        each = [
-            _openturns_run(STATES[name], method, budget, truth["value"], seed)
-            for seed in draw_seeds(rng, runs)
-        ]
-        values, calls = np.transpose(each)
-        found[method] = {"errors": short(values / truth["value"] - 1), "calls": calls.mean()}
-    return found
+    def runs_of(method: str, n: int, count: int) -> Array:
+        return np.transpose(
+            [_openturns_run(STATES[name], method, n, seed) for seed in draw_seeds(rng, count)]
+        )
+
+    def summary(method: str) -> dict[str, Any]:
+        n = budget
+        if method not in _SOLVERS:
+            n = max(10 * round(budget * 10 / np.median(runs_of(method, 100, _TRIALS)[1])), 20)
+        values, calls = runs_of(method, n, runs)
+        return {"errors": short(values / truth["value"] - 1), "calls": calls.mean()}
+
+    form = min(map(summary, _SOLVERS), key=lambda each: np.square(each["errors"]).sum())
+    return {"form": form, "subset": summary("subset"), "nais": summary("nais")}
 
 
 # %% ../../../nbs/experiments/accuracy/rare_events.ipynb #960bf55b

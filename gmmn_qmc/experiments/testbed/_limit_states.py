@@ -4,7 +4,7 @@
 
 # %% ../../../nbs/experiments/testbed/limit_states.ipynb #fdc874d7
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,10 +32,10 @@ class LimitState(NamedTuple):
         return LimitState(len(axes), lambda z: self.loss(z @ axes))
 
 
-def _lognormals(z: Array, means: list[float], variations: list[float]) -> Array:
+def _lognormals(z: Array, means: Sequence[float], variations: list[float]) -> Array:
     """A row for each input: lognormal, with these means and coefficients of variation."""
     sigma = np.sqrt(np.log1p(np.square(variations)))
-    return np.asarray((means * np.exp(sigma * (z - sigma / 2))).T)
+    return np.asarray(np.multiply(means, np.exp(sigma * (z - sigma / 2))).T)
 
 
 # %% ../../../nbs/experiments/testbed/limit_states.ipynb #ab4d3404

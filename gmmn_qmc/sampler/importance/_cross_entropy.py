@@ -97,7 +97,7 @@ def _fitted(
     z: Array, picks: Indices, count: int, generator: np.random.Generator
 ) -> GaussianMixture:
     copies = np.unique(picks, return_counts=True)[1]
-    worth = 2 * len(picks) ** 2 / (copies @ copies) / len(copies)  # of one that the fit counts
+    worth = 2 * len(picks) ** 2 / float(copies @ copies) / len(copies)  # of one that the fit counts
     return fit_mixture(z[picks], count, generator, lambda c, n: _factor(c, worth * n))
 
 
@@ -109,7 +109,8 @@ def adapted(z: Array, log_mass: Array, generator: np.random.Generator) -> Mixtur
     held = (generator.random(len(z)) < 1 / 4)[picks]
 
     def unseen_likelihood(count: int) -> float:
-        return _fitted(z, picks[~held][::2], count, generator).memberships(z[picks[held]])[1].sum()
+        trial = _fitted(z, picks[~held][::2], count, generator)
+        return float(trial.memberships(z[picks[held]])[1].sum())
 
     counts = [count for count in _COUNTS if count * dim * (mass @ mass) < 1]
     fitted = _fitted(z, picks, max(counts, key=unseen_likelihood) if counts[1:] else 1, generator)

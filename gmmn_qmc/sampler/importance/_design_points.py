@@ -29,7 +29,7 @@ def _descended(margin: Callable[[Array], Array], z: Array) -> Array:
         moves = ((normals * z).sum(axis=1, keepdims=True) - gaps) * normals - z
         lengths = np.linalg.norm(moves, axis=1, keepdims=True)
         z = z + (1 - _DAMPING) * moves / np.maximum(lengths / _LONGEST_MOVE, 1)
-    return z[np.abs(gaps[:, 0]) < _NEAR]
+    return np.asarray(z[np.abs(gaps[:, 0]) < _NEAR])
 
 
 # %% ../../../nbs/sampler/importance/design_points.ipynb #ce760c8b

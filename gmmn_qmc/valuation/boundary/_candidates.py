@@ -71,7 +71,7 @@ class Candidates:
     def unvalued(self, pool: WeightedSample, *chosen: Round) -> Array:
         """1 for each scenario of the `pool`, but 0 for a row that is among the `chosen`."""
         rows = np.concatenate([each.rows for each in chosen])
-        return np.ones(len(pool.x)) if self.steered else 1.0 - np.isin(pool.rows, rows)
+        return np.ones(len(pool.x)) if self.steered else np.where(np.isin(pool.rows, rows), 0.0, 1)
 
 
 # %% ../../../nbs/valuation/boundary/candidates.ipynb #f01c157a

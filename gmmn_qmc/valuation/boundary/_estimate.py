@@ -4,6 +4,7 @@
 
 # %% ../../../nbs/valuation/boundary/estimate.ipynb #8dff70da
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -31,12 +32,12 @@ def upper_bound(correction: Correction) -> Figure:
 def _replicates(
     correction: Correction, last: Round, generator: np.random.Generator
 ) -> tuple[Array, Array, float]:
-    """Each pool's estimate with the surrogate and without, and the probability that it misplaced."""
+    """Each pool's estimate with the surrogate and without, and the probability it misplaced."""
     search, taken = correction.search, len(correction.taken)
     known = search.fails(search.valued.losses[:taken]) * FOLDS / search.candidates.source.size
     failed = search.fails(last.losses)
     wrong = last.weights * (failed - (correction.judge(last).scores > 0))
-    each = np.bincount(generator.integers(FOLDS, size=taken), known, FOLDS)
+    each: Any = np.bincount(generator.integers(FOLDS, size=taken), known, FOLDS)
     predicted = np.array([judged.pool.p @ (judged.scores > 0) for judged in correction.pools])
     corrected = each + predicted + np.bincount(last.folds, wrong, FOLDS)
     plain = each + np.bincount(last.folds, last.weights * failed, FOLDS)

@@ -117,7 +117,7 @@ def training_round(search: Search, n: int, generator: np.random.Generator) -> Ro
     refining = round(n * np.clip(search.judged.doubt / _MUCH_DOUBT, *_REFINING))
     random, reach = (
         round(_AT_RANDOM * (n - refining)),
-        reach_for(search.event.tail or p @ (scores > 0)),
+        reach_for(search.event.tail or float(p @ (scores > 0))),
     )
     chosen = [_refining(search, refining, generator)]
     chosen.append(_exploring(search, n - refining - random, reach, chosen[0], generator))

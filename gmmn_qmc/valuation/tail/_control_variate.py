@@ -54,7 +54,8 @@ class Fold:
 
 
 # %% ../../../nbs/valuation/tail/control_variate.ipynb #3f1ad8ab
-_LONE = 0.2  # of the tail: a valuation that was foreseen weighs far less
+_AROUND = np.array([-0.05, 0, 0.05])  # of the median excess
+_LONE = 0.2  # of the tail; a lighter valuation cannot hold the quantile by itself
 _SNAP = 2e-3  # of the range of the smaller three quarters of the losses
 
 
@@ -72,6 +73,14 @@ def pooled(folds: Sequence[Fold]) -> tuple[Array, Array]:
     return losses, weights / len(folds)
 
 
+def _lone_weight(losses: Array, weights: Array, var: float, tail: float) -> float:
+    """That of a heavy valuation at `var`, unless it was predicted near there."""
+    if len(at_var := weights[losses == var]) != 1 or at_var[0] <= _LONE * tail:
+        return 0.0
+    foreseen = losses[weights == -at_var[0]] > upper_quantile(losses, weights, 2 * tail)
+    return 0.0 if foreseen.any() else float(at_var[0])
+
+
 def corrected_var(
     folds: Sequence[Fold], tail: float, reach: float, doubt: float = 0
 ) -> tuple[float, float, float]:
@@ -79,10 +88,9 @@ def corrected_var(
     losses, weights = pooled(folds)
     var = upper_quantile(losses, weights, tail)
     var = _snapped(var, np.concatenate([f.parts.sum(axis=1) for f in folds]))
-    stderr = mean_and_stderr(np.array([f.beyond(var) for f in folds]))[1]
-    at_var = weights[losses == var]
-    lone = at_var[0] if len(at_var) == 1 and at_var[0] > _LONE * tail else 0
-    shift = reach * math.hypot(stderr, doubt, lone)
+    around = var + _AROUND * (upper_quantile(losses, weights, tail / 2) - var)
+    stderr = np.median(mean_and_stderr(np.array([[*map(f.beyond, around)] for f in folds]))[1])
+    shift = reach * math.hypot(stderr, doubt, _lone_weight(losses, weights, var, tail))
     low, high = (upper_quantile(losses, weights, max(tail + s, 0)) for s in (shift, -shift))
     return var, min(low, var), max(high, var)
 

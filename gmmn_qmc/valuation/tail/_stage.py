@@ -23,6 +23,7 @@ from ._acquisition import DEFENSIVE, fit_acquisition
 # %% ../../../nbs/valuation/tail/stage.ipynb #6344381f
 _MOST_DEFENSIVE = 0.9  # the defensive share of a round that is small beside the earlier ones
 _EXPLORING = 0.25  # of the second round goes on as the first did, for a tail that it missed
+_JUMP = 4  # mean excesses: a residual that could carry any scenario into the tail
 _MOST_FITTED = 1536  # valuations in one process; its time grows as the cube of this
 
 
@@ -57,13 +58,15 @@ class Stage:
         self.acquisition = fit_acquisition(
             self._prediction, pilot.p, tail, self.losses, process.residuals
         )
+        jumps = np.abs(process.residuals).max() > _JUMP * self.acquisition.excess > 0
+        self._floor = -math.inf if jumps else self.acquisition.floor
         self._priority = self.acquisition.priority(self._prediction)
 
     def sized(self, n: int) -> Self:
         """The stage, for a round of `n` valuations."""
         self._n, self.total = n, len(self.earlier.x) + n
         if self.total == self.source.size:  # every row will be valued, so no prediction is needed
-            self.acquisition = replace(self.acquisition, floor=math.inf)
+            self._floor = math.inf
         return self
 
     def density(self, prediction: Array, p: Array | None = None) -> Array:
@@ -84,7 +87,7 @@ class Stage:
         self._near = []
         for pool in self.source.pools(self._priority, self.total, self.taken):
             prediction = self._surrogate(places := self.basis.locate(pool.x))
-            near = prediction >= self.acquisition.floor
+            near = prediction >= self._floor
             self._near.append((places[near], pool.p[near]))
             yield pool, prediction
 
@@ -105,4 +108,4 @@ class Stage:
 
     def is_near(self, places: Array) -> Any:
         """Whether the surrogate puts each of `places` above the floor."""
-        return self._surrogate(places) >= self.acquisition.floor
+        return self._surrogate(places) >= self._floor
