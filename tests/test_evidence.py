@@ -136,7 +136,11 @@ def test_kriging_makes_errors_of_the_stored_size(name):
     found, stored = afresh(name, runs=5), RESULTS[name].values
 
     def widths(runs):
-        return runs["half_widths"] if "half_widths" in runs else runs["highs"] - runs["lows"]
+        return (
+            runs["half_widths"]
+            if "half_widths" in runs
+            else np.subtract(runs["highs"], runs["lows"])
+        )
 
     assert stats.mannwhitneyu(widths(found), widths(stored)).pvalue > 0.002
     ratio = np.mean(np.square(found["errors"])) / np.mean(np.square(stored["errors"]))

@@ -12,6 +12,7 @@ from gmmn_qmc.estimation._printing import significant
 from gmmn_qmc.experiments.accuracy._backtest import stored_tests
 from gmmn_qmc.experiments.accuracy._gains import gains
 from gmmn_qmc.experiments.testbed._catalogue import SHORTFALL
+from gmmn_qmc.experiments.testbed._limit_states import PUBLISHED
 
 README = " ".join((Path(__file__).parents[1] / "README.md").read_text("utf-8").split())
 RESULTS = gq.experiments.load_results()
@@ -28,6 +29,22 @@ def few_valuations():
         found.append(truth["plain_es_256"] / rms(result.values["es_256"]))
     yield f"about {significant(gmean(found), 2)} times below"
     yield f"geometric mean of {len(found)} cases; {min(found):.0f} in the worst"
+
+
+def rare_events_and_means():
+    def median(errors):
+        return significant(100 * np.median([*map(rms, errors)]), 2)
+
+    ours = (RESULTS[f"rare-events/plain/{name}"].values["errors"] for name in PUBLISHED)
+    yield f"a median error of {median(ours)}% from 256"
+    peers = [result.values for result in RESULTS.select("rare-events/openturns").values()]
+    best = min(
+        (median(each[key]["errors"] for each in peers) for key in peers[0]),
+        key=lambda x: float(x.replace(",", "")),
+    )
+    yield f"in OpenTURNS {best}%"
+    errors = [rms(result.values["errors"]) for result in RESULTS.select("means").values()]
+    yield f"an error about {significant(1 / gmean(errors), 2)} times below"
 
 
 def backtests():
@@ -91,6 +108,7 @@ def shipped_networks():
     "claims",
     [
         few_valuations,
+        rare_events_and_means,
         backtests,
         like_for_like,
         network_gains,
