@@ -271,7 +271,7 @@ def test_a_very_rare_stress_gets_a_notice_however_many_rows_there_were(recwarn):
     network = gq.experiments.load_network("t4_d2")
     network.given({0: (None, 1e-3)})
     assert not recwarn
-    with pytest.warns(gq.Notice, match="Fewer than one scenario in 3,000"):
+    with pytest.warns(gq.Notice, match="about 210 would be .* one in 10,000.* learns little"):
         network.given({0: (None, 1e-4)})
 
 

@@ -184,7 +184,8 @@ def test_a_loss_that_grows_exponentially_is_not_understated(sigma):
 
 def test_a_loss_of_0_or_1_has_its_shortfall():
     found = risk(COPULA, lambda x: 1.0 * (x[:, 0] > NORMAL.isf(0.005)), margins=NORMAL, budget=256)
-    assert found.var == 0 and abs(found.es - 0.5) < 4 * found.es_stderr < 0.1
+    plain = np.sqrt(0.005 / 256) / 0.01  # Monte Carlo's error
+    assert found.var == 0 and abs(found.es - 0.5) < 4 * found.es_stderr < 4 * plain / 10
 
 
 def test_a_layer_that_seldom_pays_gets_no_notice_and_no_negative_bound():

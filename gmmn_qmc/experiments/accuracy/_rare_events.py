@@ -176,6 +176,7 @@ def tasks(scale: Scale) -> Iterator[Task]:
         kinds = {"plain": usual | {"budget": 1024} if name == "rp63" else usual}
         if name in PUBLISHED and full:
             kinds |= {"rotated": usual | {"dim": 10}, "three-rounds": usual | {"rounds": 3}}
+        if name in PUBLISHED:
             settings = {"name": name, "budget": 256, "runs": runs}
             yield Task(f"rare-events/openturns/{name}", _openturns, settings, needs)
         if name == "four_branch":
@@ -184,6 +185,6 @@ def tasks(scale: Scale) -> Iterator[Task]:
             yield Task(
                 f"rare-events/{kind}/{name}", _ours, {"name": name, "runs": runs} | options, needs
             )
-    for name, case in _SECOND_WAYS.items() if full else ():
+    for name, case in [*_SECOND_WAYS.items()][0 if full else -1 :]:
         settings = dict(zip(["dim", "slope", "index", "tail", "budget"], case, strict=True))
         yield Task(f"rare-events/second-way/{name}", _second_way, settings | {"runs": runs})
