@@ -230,12 +230,12 @@ parts:
               - file: nbs/valuation/rounds
               - file: nbs/valuation/sources
               - file: nbs/valuation/schedule
+              - file: nbs/valuation/result
               - file: nbs/valuation/question
               - file: nbs/valuation/checkpoint
               - file: nbs/valuation/loop
               - file: nbs/valuation/batches
               - file: nbs/valuation/run
-              - file: nbs/valuation/result
               - file: nbs/valuation/figure
               - file: nbs/valuation/boundary/index
                 sections:

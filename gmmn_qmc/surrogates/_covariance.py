@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core._checks import Array
+from ._kernel import CONSTANT
 
 # %% ../../nbs/surrogates/covariance.ipynb #cb53f55f
 _BENDS, _ROUNDED = np.array([-2, -0.7, 0.7, 2]), 1.5  # where the bends are, and how gentle
@@ -77,9 +78,6 @@ def initial(dim: int, generator: np.random.Generator) -> Parameters:
 
 
 # %% ../../nbs/surrogates/covariance.ipynb #7be960fe
-CONSTANT = 10.0  # the variance of the constant term, in units of the losses' scale
-
-
 def distances(a: Array, b: Array, products: Array) -> Array:
     """The distances from the rows of `a` to those of `b`, given their inner `products`."""
     squares = np.add.outer(np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b))

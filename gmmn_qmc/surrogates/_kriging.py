@@ -12,8 +12,8 @@ from scipy.linalg import blas, cholesky, lapack
 
 from ..core._checks import Array
 from ..core._threads import blocks
-from ._covariance import CONSTANT, Located, Parameters, initial
-from ._kernel import spaced
+from ._covariance import Located, Parameters, initial
+from ._kernel import CONSTANT, spaced
 from ._likelihood import Likelihood, maximized, noise_variances
 from ._observations import Observations, Sites, propagate, unwarped, warped
 from ._scales import Scales

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from ..core._checks import Array, Indices
-from ._covariance import CONSTANT, Parameters, distances, trend, usual_relevance
+from ._covariance import Parameters, distances, trend, usual_relevance
+from ._kernel import CONSTANT
 from ._observations import Observations, Sites, inverted, warped
 
 # %% ../../nbs/surrogates/likelihood.ipynb #df63c8f3

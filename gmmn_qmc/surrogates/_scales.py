@@ -14,7 +14,7 @@ from ..sampler.importance._weighted import WeightedSample
 _STEP, _COARSE = 1 / 16, 8  # between the table's scores; the slope is measured over so many steps
 _GRID = np.arange(-9, 9 + _STEP, _STEP)
 _UNSURE = 8  # the outermost scenarios of a sample, whose scores are too uncertain
-_STRAIGHT = 0.05  # a slope whose logarithm varies less is that of a normal column
+_STRAIGHT = 0.2  # a slope whose logarithm varies less is that of a normal column
 
 
 def _score_table(x: Array, z: Array) -> tuple[Array, Array] | None:
@@ -25,7 +25,7 @@ def _score_table(x: Array, z: Array) -> tuple[Array, Array] | None:
     if len(rises) < 6 or rises.min() <= 0:
         return None
     cubic = Polynomial.fit(middles, np.log(rises / _COARSE), 3, w=1 / (1 + middles**2))
-    if np.ptp(cubic(np.arange(-2, 3))) < 4 * _STRAIGHT:
+    if np.ptp(cubic(np.arange(-2, 3))) < _STRAIGHT:
         return None
     within = (between := _GRID[1:] - _STEP / 2).clip(middles[0], middles[-1])
     steps = np.exp(cubic(within) + cubic.deriv()(within) * (between - within))

@@ -105,7 +105,7 @@ class ValuationLoop:
     def _new_round(self) -> Round:
         total, left = self.step(len(self.rounds))
         choose = self.question.training_round if left > 1 else self.question.correcting_round
-        return choose(self.rounds[:], total - self.spent, self._generator(0))
+        return choose(self.rounds, total - self.spent, self._generator(0))
 
     def _answer(self) -> Answer:
         if (done := len(self.rounds)) not in self._answers:

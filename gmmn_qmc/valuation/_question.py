@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core._checks import InputError
 from ..sampler._extrapolation import beyond_data
+from ._result import REACH
 from ._rounds import Round
 from ._schedule import Plan
 from ._sources import LEAST_BUDGET, Source
@@ -51,14 +52,21 @@ class Question(Generic[Result]):
         remedy = "Report it as the model's assumption; refits show some of that doubt."
         return beyond_data(self.source.data_rows, share, region, remedy)
 
-    def all_alike(self, valued: Round) -> list[str]:
-        """The notice, if due, that every valuation gave the same loss."""
-        if np.ptp(valued.losses) or len(valued.x) == self.source.size:
-            return []
-        return [
-            f"All {len(valued.x):,} valuations gave the loss {valued.losses[0]:g}. Larger "
-            "losses, if there are any, are too rare for this budget, and no error covers them."
-        ]
+    def doubts(
+        self, valued: Round, value: float, stderr: float, failure: str | None
+    ) -> tuple[list[str], float]:
+        """The notices and the width of an `Answer`, for a `value` on the loss's own scale."""
+        notices, alike = (
+            [f"The proxy failed: {failure}"] if failure else [],
+            not np.ptp(valued.losses),
+        )
+        if alike and len(valued.x) < self.source.size:
+            notices.append(
+                f"All {len(valued.x):,} valuations gave the loss {valued.losses[0]:g}. Larger "
+                "losses, if there are any, are too rare for this budget, and no error covers them."
+            )
+        trusted = value and not (alike or failure)
+        return notices, REACH * stderr / abs(value) if trusted else np.inf
 
     def plan(self, rounds: Sequence[Round]) -> Plan:
         """The sizes of the rounds, given those so far."""

@@ -13,6 +13,7 @@ from scipy import special
 
 from ...core._checks import Array, Indices
 from ...points._sets import point_stream
+from ..importance._cross_entropy import resampled
 from ._candidates import Candidates, Proposal, fit_proposal
 from ._event import Event
 from ._metropolis import AdaptiveMetropolis, Chain
@@ -27,8 +28,7 @@ def _resample(log_weights: Array, count: int, generator: np.random.Generator) ->
     """`count` rows, each as often as its weight says, to within one."""
     if not np.isfinite(log_weights).any():
         raise UnreachableError
-    edges = np.cumsum(special.softmax(log_weights))
-    return np.searchsorted(edges / edges[-1], (np.arange(count) + generator.random()) / count)
+    return resampled(special.softmax(log_weights), count, generator)
 
 
 # %% ../../../nbs/sampler/conditioning/smc.ipynb #a1385a6b

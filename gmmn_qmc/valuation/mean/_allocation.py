@@ -4,6 +4,7 @@
 
 # %% ../../../nbs/valuation/mean/allocation.ipynb #fff3162b
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -67,7 +68,7 @@ class Allocation:
         errors = (high - low) / (pool.p @ (high - low) or 1)
         return _DEFENSIVE + (1 - _DEFENSIVE) * errors, self.kriging.to_losses(mean)
 
-    @property
+    @cached_property
     def proposal(self) -> Proposal:
         """That of the pools."""
         if self._trial.z is None or not 0 < self.share < _CONCENTRATED:
