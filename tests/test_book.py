@@ -105,6 +105,7 @@ def small_book(tmp_path, monkeypatch):
         shutil.copy(ROOT / name, tmp_path / name)
     shutil.copytree(ROOT / "tools", tmp_path / "tools")
     (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: nbs/page\n")
+    book.revision()  # is cached here, since the small book is no clone
     monkeypatch.setattr(book, "ROOT", tmp_path)
 
     def build(*sources):
