@@ -77,6 +77,17 @@ class Kriging:
         """The leave-one-out prediction of each valuation's loss."""
         return self.to_losses(self.observed - self.residuals)
 
+    @property
+    def left_out_deviations(self) -> Array:
+        """The standard deviation of each leave-one-out prediction of a latent value."""
+        variances = 1 / (self._whitening**2).sum(axis=0)
+        return np.asarray(np.sqrt(np.maximum(variances - self.sites.variances, 1e-9 * variances)))
+
+    def misses(self, x: Array, losses: Array) -> Array:
+        """By how many standard deviations the `losses` at `x` are off their predictions."""
+        mean, deviation = self.latent(x)
+        return np.asarray(np.abs(self.to_latent(losses) - mean) / deviation)
+
     def latent(self, x: Array, *, sure: bool = False) -> tuple[Array, Array]:
         """The latent mean in each scenario, and its standard deviation, or 0 if taken as `sure`."""
         mean, variance = np.empty(len(x)), np.zeros(len(x))

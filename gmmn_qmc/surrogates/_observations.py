@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import log_ndtr
 
-from ..core._checks import Array
+from ..core._checks import Array, Indices
 
 # %% ../../nbs/surrogates/observations.ipynb #cb958264
 _STEEPEST = 30  # a prediction grows by no more than e to this power
@@ -52,9 +52,9 @@ class Observations:
 
     def __init__(self, losses: Array, first: int, threshold: float) -> None:
         early = losses[:first] if len(np.unique(losses[:first])) >= _ENOUGH else losses
-        self._offset, self._threshold = float(np.median(early)), threshold
+        self._offset, self.threshold = float(np.median(early)), threshold
         sizes = np.abs(early - self._offset)
-        self._unit = float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 1.0
+        self.unit = float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 1.0
         self._take(losses)
 
     def _take(self, losses: Array) -> None:
@@ -66,22 +66,29 @@ class Observations:
             losses.min() - _BEYOND * np.ptp(losses),
             losses.max() + _BEYOND * np.ptp(losses),
         )
-        self.noisy = np.arcsinh(np.minimum(self.y - self.standardized(self._threshold), 0)) ** 2
+        self.noisy = np.arcsinh(np.minimum(self.y - self.standardized(self.threshold), 0)) ** 2
 
     def like(self, losses: Array) -> "Observations":
         """Other `losses` in the same units."""
         (other := copy.copy(self))._take(losses)
         return other
 
+    def branch(self, rows: Indices, own: Indices, unit: float) -> "Observations":
+        """Some `rows` in another `unit`, of which all but the `own` are upper limits."""
+        other = copy.copy(self)
+        other.unit, other.y = unit, self.y[rows] * self.unit / unit
+        other.sides, other.noisy = np.isin(rows, own) - 1.0, np.zeros(len(rows))
+        return other
+
     def standardized(self, losses: Any) -> Any:
         """The `losses` in the units of `y`."""
-        return np.zeros_like(losses) if self.binary else (losses - self._offset) / self._unit
+        return np.zeros_like(losses) if self.binary else (losses - self._offset) / self.unit
 
     def losses(self, y: Array) -> Array:
         """The inverse of `standardized`, within the limits."""
         if self.binary:
             return np.where(y > 0, self.ceiling, self.floor)
-        return (self._offset + self._unit * y).clip(*self._range).clip(self.floor, self.ceiling)
+        return (self._offset + self.unit * y).clip(*self._range).clip(self.floor, self.ceiling)
 
 
 # %% ../../nbs/surrogates/observations.ipynb #9cfd0122

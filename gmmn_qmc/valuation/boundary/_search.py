@@ -17,6 +17,7 @@ from ...sampler.importance._cross_entropy import MixtureProposal, adapted, tempe
 from ...sampler.importance._design_points import design_mixture
 from ...sampler.importance._mixture import GaussianMixture
 from ...sampler.importance._weighted import WeightedSample
+from ...surrogates._branches import Branches, fit_branches
 from ...surrogates._kriging import MOST_ROWS, Kriging, fit_kriging
 from ...surrogates._observations import Observations
 from .._rounds import Round, joined
@@ -59,9 +60,8 @@ def _rows_to_fit(valued: Round, before: "Search | None") -> Indices:
         return np.arange(min(len(valued.x), MOST_ROWS))
     new = np.arange(len(before.valued.x), len(valued.x))
     if len(new) > (room := max(MOST_ROWS - len(before.rows), _LEAST_NEW)):
-        mean, deviation = before.surrogate.latent(valued.x[new])
-        misses = np.abs(before.surrogate.to_latent(valued.losses[new]) - mean)
-        new = np.sort(new[np.argsort(-misses / deviation)[:room]])
+        misses = before.surrogate.misses(valued.x[new], valued.losses[new])
+        new = np.sort(new[np.argsort(-misses)[:room]])
     return np.concatenate([before.rows, new])
 
 
@@ -74,12 +74,12 @@ def _tested(valued: Round, before: "Search | None") -> tuple[Array, bool]:
     """The latest standardized errors, and whether a valuation was where it was ruled out."""
     if before is None or before.constant:
         return np.full(3, ndtri(0.75)), True  # as if three valuations had found the doubt right
-    new, seen = slice(len(before.valued.x), None), before.surrogate.seen
+    new, seen = slice(len(before.valued.x), None), before.kriging.seen
     judged, losses = before.judge(WeightedSample.equal(valued.x[new])), valued.losses[new]
     near, wrong = np.abs(judged.scores) < _NEAR, before.fails(losses) != (judged.scores > 0)
     exact = (seen.floor < losses) & (losses < seen.ceiling) & (not seen.binary)
-    errors = np.abs(before.surrogate.to_latent(losses) - judged.mean) / judged.deviation
-    latest = np.r_[before.errors, before.factor * errors[near & exact]][-_TESTS:]
+    errors = before.surrogate.misses(valued.x[new], losses)
+    latest = np.r_[before.errors, errors[near & exact]][-_TESTS:]
     return latest, bool(np.any(wrong & ~near))
 
 
@@ -148,9 +148,16 @@ class Search:
         guess = before.threshold if before else float(np.quantile(losses, 0.75))
         threshold = guess if event.above is None else event.above
         x, seen = self.valued.x[self.rows], Observations(losses[self.rows], self.first, threshold)
-        last = before.surrogate if before and not before.constant else None
+        last = before.kriging if before and not before.constant else None
         afresh = self._turn if self._thorough else None
-        self.surrogate: Kriging = fit_kriging(candidates.scales, x, seen, generator, last, afresh)
+        self.kriging: Kriging = fit_kriging(candidates.scales, x, seen, generator, last, afresh)
+        self._branches: Branches | None = fit_branches(
+            self.kriging,
+            np.random.default_rng([seed, self.done, 3]),
+            before and before._branches,
+            afresh,
+        )
+        self.surrogate = self._branches or self.kriging
         self.constant: bool = not np.ptp(losses)
         self.side: int = before.side if before else 1
         self._aim_at(threshold)
@@ -165,7 +172,7 @@ class Search:
 
     def _aim_at(self, threshold: float) -> None:
         self.threshold = threshold
-        self.level = self.surrogate.to_latent(_between_counts(threshold, self.valued.losses))
+        self.level = self.kriging.to_latent(_between_counts(threshold, self.valued.losses))
 
     def _design_points(self) -> GaussianMixture | None:
         steered, z = self.candidates.steered, self.valued.z
@@ -203,7 +210,7 @@ class Search:
 
     def excess(self, judged: Judged) -> Array:
         """Each scenario's share of the predicted excess over the threshold."""
-        mass = judged.pool.p * np.maximum(self.surrogate.to_losses(judged.mean) - self.threshold, 0)
+        mass = judged.pool.p * np.maximum(self.kriging.to_losses(judged.mean) - self.threshold, 0)
         return np.asarray(mass / (mass.sum() or 1))
 
     def _adapt(self, generator: np.random.Generator) -> None:
@@ -211,7 +218,7 @@ class Search:
         mean, deviation = self.surrogate.latent(pool.x)
         if self.event.tail:
             level = np.array(upper_quantile(mean, pool.p, self.event.tail))
-            self._aim_at(self.surrogate.to_losses(level).item())
+            self._aim_at(self.kriging.to_losses(level).item())
         else:
             beyond = self.valued.losses[0] > self.threshold if self.constant else mean > self.level
             self.side = -1 if np.sum(pool.p * beyond) > pool.p.sum() / 2 else 1

@@ -55,7 +55,7 @@ _INWARD = 0.6  # scattered candidates lie between this share of the way out, and
 def _surprises(search: Search) -> Array:
     """By how much each valuation was underestimated, where that is much of its way to the level."""
     observed, under = (
-        search.surrogate.observed,
+        search.kriging.observed,
         np.maximum(search.side * search.surrogate.residuals, 0),
     )
     typical = search.level - np.median(observed[: search.first])
@@ -106,7 +106,7 @@ def _at_random(
 # %% ../../../nbs/valuation/boundary/training.ipynb #c10690fc
 _REFINING = 0.2, 0.8  # the least and the most of a round
 _MUCH_DOUBT = 0.05  # of the event's probability: this much on the wrong side would take all of it
-_AT_RANDOM = 0.35  # of the rest
+_AT_RANDOM = 0.8, 0.35  # of the rest
 
 
 def training_round(search: Search, n: int, generator: np.random.Generator) -> Round:
@@ -116,7 +116,7 @@ def training_round(search: Search, n: int, generator: np.random.Generator) -> Ro
     p, scores = search.judged.pool.p, search.judged.scores
     refining = round(n * np.clip(search.judged.doubt / _MUCH_DOUBT, *_REFINING))
     random, reach = (
-        round(_AT_RANDOM * (n - refining)),
+        round(np.interp(search.judged.doubt, [0, _MUCH_DOUBT], _AT_RANDOM) * (n - refining)),
         reach_for(search.event.tail or float(p @ (scores > 0))),
     )
     chosen = [_refining(search, refining, generator)]
