@@ -94,7 +94,7 @@ def _fit_branch(
     whole: Kriging, own: Indices, like: Kriging, generator: np.random.Generator, afresh: int | None
 ) -> tuple[Kriging, Indices]:
     def given(rows: Indices) -> Kriging:
-        seen = whole.seen.branch(rows, own, like.seen.unit)
+        seen = whole.seen.branch(rows, own, like.seen.offset, like.seen.unit)
         return replace(like, x=whole.x[rows], seen=seen, start=Sites.start(seen.sides))
 
     mean, deviation = (alone := given(own)).latent(whole.x)
@@ -128,6 +128,7 @@ _PARALLEL, _ALIKE = 0.7, 4
 _MARGIN, _WINS = 0.02, 0.1
 _MOST_COLUMNS = 40
 _LOG = False
+_SUNK = 0
 
 
 def _merged(fit: MaxAffine) -> Indices:
@@ -169,7 +170,12 @@ def fit_branches(
                     whole,
                     scale=scale,
                     parameters=initial(dim, generator),
-                    seen=seen.branch(new[:0], new[:0], seen.unit * unit),
+                    seen=seen.branch(
+                        new[:0],
+                        new[:0],
+                        seen.offset - _SUNK * seen.unit * (unit - min(units)),
+                        seen.unit * unit,
+                    ),
                 )
                 for unit in units
             ]

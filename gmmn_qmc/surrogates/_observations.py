@@ -52,8 +52,8 @@ class Observations:
 
     def __init__(self, losses: Array, first: int, threshold: float) -> None:
         early = losses[:first] if len(np.unique(losses[:first])) >= _ENOUGH else losses
-        self._offset, self.threshold = float(np.median(early)), threshold
-        sizes = np.abs(early - self._offset)
+        self.offset, self.threshold = float(np.median(early)), threshold
+        sizes = np.abs(early - self.offset)
         self.unit = float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 1.0
         self._take(losses)
 
@@ -73,22 +73,23 @@ class Observations:
         (other := copy.copy(self))._take(losses)
         return other
 
-    def branch(self, rows: Indices, own: Indices, unit: float) -> "Observations":
-        """Some `rows` in another `unit`, of which all but the `own` are upper limits."""
+    def branch(self, rows: Indices, own: Indices, offset: float, unit: float) -> "Observations":
+        """Some `rows` in other units, of which all but the `own` are upper limits."""
         other = copy.copy(self)
-        other.unit, other.y = unit, self.y[rows] * self.unit / unit
+        other.offset, other.unit = offset, unit
+        other.y = (self.y[rows] * self.unit + self.offset - offset) / unit
         other.sides, other.noisy = np.isin(rows, own) - 1.0, np.zeros(len(rows))
         return other
 
     def standardized(self, losses: Any) -> Any:
         """The `losses` in the units of `y`."""
-        return np.zeros_like(losses) if self.binary else (losses - self._offset) / self.unit
+        return np.zeros_like(losses) if self.binary else (losses - self.offset) / self.unit
 
     def losses(self, y: Array) -> Array:
         """The inverse of `standardized`, within the limits."""
         if self.binary:
             return np.where(y > 0, self.ceiling, self.floor)
-        return (self._offset + self.unit * y).clip(*self._range).clip(self.floor, self.ceiling)
+        return (self.offset + self.unit * y).clip(*self._range).clip(self.floor, self.ceiling)
 
 
 # %% ../../nbs/surrogates/observations.ipynb #9cfd0122

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, ndtri
 
 from ...core._checks import Array
@@ -89,6 +90,7 @@ def _exploring(
 
 
 # %% ../../../nbs/valuation/boundary/training.ipynb #b28ca8e0
+_FARTHEST = 1
 _FAR_WIDTH = 2.4  # the least
 
 
@@ -98,12 +100,48 @@ def _at_random(
     count = 4 * n + 256 + (0 if search.candidates.steered else len(search.valued.x))
     scores = search.judge(far := search.candidates.far(count, _FAR_WIDTH, reach, generator)).scores
     mass = ((scores < 0) + _FLOOR) * search.candidates.unvalued(far, search.valued, *chosen)
+    if far.z is not None and _FARTHEST and search.valued.z is not None:
+        gaps = cdist(far.z, np.vstack([search.valued.z, *(c.z for c in chosen)])).min(axis=1)
+        picks = []
+        for _ in range(n):
+            picks.append(pick := int(np.argmax(gaps * mass)))
+            gaps = np.minimum(gaps, np.linalg.norm(far.z - far.z[pick], axis=1))
+        return Round.of(far, np.array(picks, np.intp))
     return systematic_sample(
         replace(far, p=0 * mass), mass, generator.random(len(mass)), n, TRAINING, generator
     )
 
 
+# %% ../../../nbs/valuation/boundary/training.ipynb #e5f72254
+_PER_SURPRISE, _MOST_BESIDE = 6, 0.6
+_STEP, _BACK, _SLIGHT = 0.8, 0.85, 0.05
+
+
+def _beside(search: Search, most: int, generator: np.random.Generator) -> list[Round]:
+    steered, z = search.candidates.steered, search.valued.z
+    losses = search.valued.losses[search.rows]
+    under = np.maximum(
+        search.side
+        * (losses - search.kriging.to_losses(search.kriging.observed - search.surrogate.residuals)),
+        0,
+    )
+    typical = search.threshold - np.median(losses[: search.first])
+    shares = under**2 / ((losses - search.threshold) ** 2 + under**2 + typical**2 / 10 + 1e-300)
+    shares *= shares > _SLIGHT
+    if (
+        not steered
+        or z is None
+        or search.kriging.seen.sides.any()
+        or not (n := min(most, int(_PER_SURPRISE * shares.sum())))
+    ):
+        return []
+    centres = z[search.rows[resampled(shares, n, generator)]] * generator.uniform(_BACK, 1, (n, 1))
+    near = steered.draw(lambda v: (centres + _STEP * ndtri(v), np.zeros(n)), n, generator)
+    return [Round.of(near, slice(None))]
+
+
 # %% ../../../nbs/valuation/boundary/training.ipynb #c10690fc
+_BLIND = 0.2
 _REFINING = 0.2, 0.8  # the least and the most of a round
 _MUCH_DOUBT = 0.05  # of the event's probability: this much on the wrong side would take all of it
 _AT_RANDOM = 0.8, 0.35  # of the rest
@@ -114,11 +152,16 @@ def training_round(search: Search, n: int, generator: np.random.Generator) -> Ro
     if search.constant:
         return _at_random(search, n, reach_for(search.event.tail or 0.0), [], generator)
     p, scores = search.judged.pool.p, search.judged.scores
+    all_ = n
+    beside = _beside(search, int(_MOST_BESIDE * n), generator)
+    n -= sum(len(each.x) for each in beside)
     refining = round(n * np.clip(search.judged.doubt / _MUCH_DOUBT, *_REFINING))
     random, reach = (
         round(np.interp(search.judged.doubt, [0, _MUCH_DOUBT], _AT_RANDOM) * (n - refining)),
         reach_for(search.event.tail or float(p @ (scores > 0))),
     )
+    random = max(random, min(round(_BLIND * all_), n - 1))
+    refining = min(refining, n - random)
     chosen = [_refining(search, refining, generator)]
     chosen.append(_exploring(search, n - refining - random, reach, chosen[0], generator))
-    return joined([*chosen, _at_random(search, random, reach, chosen, generator)])
+    return joined([*beside, *chosen, _at_random(search, random, reach, chosen, generator)])
