@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.special import log_ndtr
 
 from ..core._checks import Array, Indices
 from ._covariance import initial
@@ -49,6 +50,13 @@ class Branches:
         hazards, cost = competing(z, scales)
         return hazards.argmax(axis=0), float(cost)
 
+    @cached_property
+    def errors(self) -> Array:
+        losses = self.whole.seen.losses(self.whole.seen.y)
+        pairs = zip(self.parts, self._left_out, strict=True)
+        z = np.array([_standardized(part, losses, *both)[0] for part, both in pairs])
+        return z[self.verdict[0], np.arange(len(losses))]
+
     def _largest(self, means: Array) -> Any:
         losses = [part.to_losses(mean) for part, mean in zip(self.parts, means, strict=True)]
         return self.whole.to_latent(np.max(losses, axis=0))
@@ -62,7 +70,17 @@ class Branches:
         return (means - levels) / deviations
 
     def _each(self, x: Array, sure: bool = False) -> Array:
-        return np.stack([part.latent(x, sure=sure) for part in self.parts], axis=1)
+        both = np.stack([part.latent(x, sure=sure) for part in self.parts], axis=1)
+        both[1] *= [
+            [
+                1
+                + _YOUNG
+                * min(x.shape[1] / (own := np.sum(p.seen.sides == 0)), 1) ** 2
+                * (own >= x.shape[1] + _SPARE)
+            ]
+            for p in self.parts
+        ]
+        return both
 
     def latent(self, x: Array, *, sure: bool = False) -> tuple[Array, Array]:
         means, deviations = self._each(x, sure)
@@ -71,6 +89,19 @@ class Branches:
             return mean, deviations[0]
         gap = np.abs(mean - self.whole.to_latent(self.whole.seen.threshold))
         return mean, (gap + 1e-12) / (np.abs(self._scores(means, deviations).max(axis=0)) + 1e-6)
+
+    def log_visible(self, x):
+        means, deviations = self._each(x)
+        nearest = self._scores(means, deviations).argmax(axis=0)
+        losses = np.array([part.to_losses(m) for part, m in zip(self.parts, means)])
+        out = np.zeros(len(x))
+        for j, part in enumerate(self.parts):
+            r = nearest == j
+            out[r] = log_ndtr(
+                (means[j, r] - part.to_latent(np.delete(losses, j, 0)[:, r].max(axis=0)))
+                / deviations[j, r]
+            )
+        return out
 
     def joint(self, x: Array) -> Array:
         nearest, k = self._scores(*self._each(x)).argmax(axis=0), np.zeros((len(x), len(x)))
@@ -85,50 +116,17 @@ class Branches:
 
 
 # %% ../../nbs/surrogates/branches.ipynb #874e42f0
-_BINDING = 3
+_BINDING = 5
 _SPARE = 5
 _PASSES = 2
-
-
-def _fit_branch(
-    whole: Kriging, own: Indices, like: Kriging, generator: np.random.Generator, afresh: int | None
-) -> tuple[Kriging, Indices]:
-    def given(rows: Indices) -> Kriging:
-        seen = whole.seen.branch(rows, own, like.seen.offset, like.seen.unit)
-        return replace(like, x=whole.x[rows], seen=seen, start=Sites.start(seen.sides))
-
-    mean, deviation = (alone := given(own)).latent(whole.x)
-    binding = alone.to_latent(whole.seen.losses(whole.seen.y)) < mean + _BINDING * deviation
-    part = given(rows := np.union1d(own, np.flatnonzero(binding)))
-    if len(own) >= whole.x.shape[1] + _SPARE:
-        part = fit_kriging(part.scales, part.x, part.seen, generator, part, afresh)
-    return part, rows
-
-
-def _fitted(
-    whole: Kriging,
-    labels: Indices,
-    parts: Sequence[Kriging],
-    generator: np.random.Generator,
-    afresh: int | None,
-) -> Branches:
-    for _ in range(_PASSES):
-        each = [
-            _fit_branch(whole, np.flatnonzero(labels == k), parts[k], generator, afresh)
-            for k in np.unique(labels)
-        ]
-        fit = Branches(whole, parts := [e[0] for e in each], [e[1] for e in each])
-        if np.array_equal(np.unique(labels, return_inverse=True)[1], labels := fit.verdict[0]):
-            break
-        afresh = None
-    return fit
-
-
 _PARALLEL, _ALIKE = 0.7, 4
 _MARGIN, _WINS = 0.02, 0.1
 _MOST_COLUMNS = 40
 _LOG = False
 _SUNK = 0
+_YOUNG = 6
+_STRAY, _JOIN, _CHARGE = 5, 0.4, 0.0
+_MOVES = ""
 
 
 def _merged(fit: MaxAffine) -> Indices:
@@ -140,57 +138,128 @@ def _merged(fit: MaxAffine) -> Indices:
     return np.unique(connected_components(alike)[1][fit.labels], return_inverse=True)[1]
 
 
+class _Fitter:
+    def __init__(self, whole, generator):
+        self.whole, self.generator, self.known = whole, generator, {}
+
+    def given(self, rows, own, like):
+        seen = self.whole.seen.branch(rows, own, like.seen.offset, like.seen.unit)
+        return replace(like, x=self.whole.x[rows], seen=seen, start=Sites.start(seen.sides))
+
+    def new(self, own, scale):
+        seen = self.whole.seen
+        unit = seen.unit * (np.quantile(np.abs(seen.y[own]), 0.9) + 1e-9)
+        return replace(
+            self.whole,
+            scale=scale,
+            parameters=initial(self.whole.x.shape[1], self.generator),
+            seen=seen.branch(
+                own, own, seen.offset - _SUNK * unit * (np.min(seen.y[own]) > 0), unit
+            ),
+        )
+
+    def part(self, own, like, afresh):
+        if (key := own.tobytes()) in self.known:
+            return self.known[key]
+        whole = self.whole
+        mean, deviation = (alone := self.given(own, own, like)).latent(whole.x)
+        binding = alone.to_latent(whole.seen.losses(whole.seen.y)) < mean + _BINDING * deviation
+        part = self.given(rows := np.union1d(own, np.flatnonzero(binding)), own, like)
+        if len(own) >= whole.x.shape[1] + _SPARE:
+            part = fit_kriging(part.scales, part.x, part.seen, self.generator, part, afresh)
+        self.known[key] = part, rows
+        return part, rows
+
+    def fitted(self, labels, parts, afresh, scale=0):
+        for _ in range(_PASSES):
+            each = []
+            for k in np.unique(labels):
+                own = np.flatnonzero(labels == k)
+                each.append(
+                    self.part(own, parts[k], afresh)
+                    if k < len(parts)
+                    else self.part(own, self.new(own, scale), scale + 1)
+                )
+            fit = Branches(self.whole, parts := [e[0] for e in each], [e[1] for e in each])
+            if np.array_equal(np.unique(labels, return_inverse=True)[1], labels := fit.verdict[0]):
+                break
+            afresh = None
+        return fit
+
+
+def _moves(fit, u):
+    labels, count = fit.verdict[0], len(fit.parts)
+    sides = u / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-300)
+    z = fit.errors
+    if "o" in _MOVES and z.max() > _STRAY:
+        yield "o", np.where((z > _STRAY) & (sides @ sides[z.argmax()] > 0.3), count, labels)
+    sizes = np.bincount(labels, minlength=count)
+    centres = np.array([u[labels == k].sum(axis=0) / max(sizes[k], 1) for k in range(count)])
+    centres /= np.linalg.norm(centres, axis=1, keepdims=True) + 1e-300
+    near = np.triu(centres @ centres.T, 1)
+    if "j" in _MOVES and near.max() > _JOIN:
+        a, b = sorted(np.unravel_index(near.argmax(), near.shape), key=lambda k: sizes[k])
+        yield "j", np.where(labels == a, b, labels)
+    if "s" in _MOVES:
+        misfit = [
+            np.mean(p.residuals[p.seen.sides == 0] ** 2)
+            / (np.var(p.observed[p.seen.sides == 0]) + 1e-300)
+            * (sizes[k] > 3)
+            for k, p in enumerate(fit.parts)
+        ]
+        if max(misfit) > 0.003:
+            own = np.flatnonzero(labels == np.argmax(misfit))
+            centred = sides[own] - sides[own].mean(axis=0)
+            along = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
+            (new := labels.copy())[own[along * np.median(along) < 0]] = count
+            yield "s", new
+
+
 def fit_branches(
     whole: Kriging, generator: np.random.Generator, before: Branches | None, afresh: int | None
 ) -> Branches | None:
     seen, (n, dim) = whole.seen, whole.x.shape
     if seen.sides.any() or dim > _MOST_COLUMNS:
         return None
-    plain, tries = Branches(whole, [whole], [np.arange(n)]).verdict[1], []
+    plain, tries, fitter = (
+        Branches(whole, [whole], [np.arange(n)]).verdict[1],
+        {},
+        _Fitter(whole, generator),
+    )
+
+    def cost(fit):
+        return fit.verdict[1] + _CHARGE * dim * (len(fit.parts) - 1)
+
     if before:
-        labels = replace(before, whole=whole).verdict[0]
-        tries.append(_fitted(whole, labels, before.parts, generator, afresh))
-    planes = None
-    if afresh is not None:
+        old = replace(before, whole=whole)
+        tries["w"] = fitter.fitted(old.verdict[0], before.parts, afresh)
+        if "o" in _MOVES:
+            for name, labels in _moves(old, whole.scales(whole.x, 1)[0]):
+                if name == "o":
+                    tries["O"] = fitter.fitted(labels, before.parts, afresh, before.parts[0].scale)
+    if (afresh is not None or before) and np.std(whole.residuals) > _MARGIN * np.std(
+        whole.observed
+    ):
         both = [
             fit_max_affine(whole.scales(whole.x, k)[1 - k], seen.y)
             for k in range(whole.scales.count)
         ]
-        planes = both[scale := int(np.argmin([fit.cost for fit in both]))]
-        new = _merged(planes)
-        same = before and len(set(zip(new, tries[0].verdict[0]))) == new.max() + 1 == len(
-            tries[0].parts
-        )
-        if new.max() and not same and np.std(whole.residuals) > _MARGIN * np.std(whole.observed):
-            units = [
-                np.quantile(np.abs(seen.y[new == k]), 0.9) + 1e-9 for k in range(new.max() + 1)
-            ]
-            parts = [
-                replace(
-                    whole,
-                    scale=scale,
-                    parameters=initial(dim, generator),
-                    seen=seen.branch(
-                        new[:0],
-                        new[:0],
-                        seen.offset - _SUNK * seen.unit * (unit - min(units)),
-                        seen.unit * unit,
-                    ),
-                )
-                for unit in units
-            ]
-            tries.append(_fitted(whole, new, parts, generator, scale + 1))
+        new = _merged(both[scale := int(np.argmin([fit.cost for fit in both]))])
+        if new.max():
+            tries["p"] = fitter.fitted(new, [], None, scale)
+    best = min(tries.values(), key=cost, default=None)
+    if best and cost(best) < plain:
+        start = best
+        for name, labels in _moves(start, whole.scales(whole.x, 1)[0]):
+            tries[name] = fitter.fitted(labels, start.parts, None, start.parts[0].scale)
     if _LOG:
         print(
-            n,
+            "   ",
             round(plain),
-            planes
-            and (
-                round(planes.cost + n * np.log(seen.unit)),
-                np.bincount(planes.labels),
-                np.bincount(new),
-            ),
-            [(round(t.verdict[1]), np.bincount(t.verdict[0])) for t in tries],
+            [
+                (k, round(t.verdict[1]), np.bincount(t.verdict[0]).tolist())
+                for k, t in tries.items()
+            ],
         )
-    best = min(tries, key=lambda fit: fit.verdict[1], default=None)
-    return best if best and len(best.parts) > 1 and best.verdict[1] < plain - _WINS * n else None
+    best = min(tries.values(), key=cost, default=None)
+    return best if best and len(best.parts) > 1 and cost(best) < plain - _WINS * n else None

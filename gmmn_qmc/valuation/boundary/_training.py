@@ -32,13 +32,17 @@ def boundary_plan(most: int | None) -> Plan:
 
 # %% ../../../nbs/valuation/boundary/training.ipynb #e84d09d7
 _DOUBTS = 1, 3
+_VISIBLE = 1
 _SPREAD = 40  # the least effective number of candidates
 _FLOOR = 1e-12  # of the mass, so that a table never runs out of candidates
 
 
 def _refining(search: Search, n: int, generator: np.random.Generator) -> Round:
     judged = search.judged
-    masses = [tempered(judged.log_mass(-np.abs(judged.scores) / k), _SPREAD) for k in _DOUBTS]
+    seen = _VISIBLE * search._branches.log_visible(judged.pool.x) if search._branches else 0
+    masses = [
+        tempered(judged.log_mass(-np.abs(judged.scores) / k) + seen, _SPREAD) for k in _DOUBTS
+    ]
     mass = sum(masses) + (search.excess(judged) if search.event.tail else 0) + _FLOOR
     mass = mass * search.candidates.unvalued(judged.pool, search.valued)
     return most_informative(search.surrogate, judged.pool, mass, n, generator)
