@@ -225,6 +225,9 @@ parts:
               - file: nbs/surrogates/observations
               - file: nbs/surrogates/likelihood
               - file: nbs/surrogates/kriging
+              - file: nbs/surrogates/max_affine
+              - file: nbs/surrogates/branches
+              - file: nbs/surrogates/branch_fit
           - file: nbs/valuation/index
             sections:
               - file: nbs/valuation/rounds
@@ -241,6 +244,7 @@ parts:
                 sections:
                   - file: nbs/valuation/boundary/candidates
                   - file: nbs/valuation/boundary/search
+                  - file: nbs/valuation/boundary/exploration
                   - file: nbs/valuation/boundary/training
                   - file: nbs/valuation/boundary/correction
                   - file: nbs/valuation/boundary/learner

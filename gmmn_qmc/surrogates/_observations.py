@@ -34,6 +34,7 @@ def unwarped(latent: Array, warp: Array) -> Array:
 # %% ../../nbs/surrogates/observations.ipynb #b2c57147
 _TIES = 3
 _BEYOND = 30  # ranges of the losses; a prediction further out is the warp running wild
+_LARGE = 0.9  # the quantile of the distances from their median that is the unit
 _ENOUGH = 8  # different losses in the first round, for these to set the units
 
 
@@ -52,9 +53,9 @@ class Observations:
 
     def __init__(self, losses: Array, first: int, threshold: float) -> None:
         early = losses[:first] if len(np.unique(losses[:first])) >= _ENOUGH else losses
-        self.offset, self.threshold = float(np.median(early)), threshold
-        sizes = np.abs(early - self.offset)
-        self.unit = float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 1.0
+        self._offset, self.threshold = float(np.median(early)), threshold
+        sizes = np.abs(early - self._offset)
+        self.unit = float(np.quantile(sizes[sizes > 0], _LARGE)) if sizes.any() else 1.0
         self._take(losses)
 
     def _take(self, losses: Array) -> None:
@@ -73,23 +74,29 @@ class Observations:
         (other := copy.copy(self))._take(losses)
         return other
 
-    def branch(self, rows: Indices, own: Indices, offset: float, unit: float) -> "Observations":
-        """Some `rows` in other units, of which all but the `own` are upper limits."""
+    def scaled(self, rows: Indices) -> "Observations":
+        """The same losses, in a unit that suits some `rows` of them."""
+        other, size = copy.copy(self), float(np.quantile(np.abs(self.y[rows]), _LARGE)) + 1e-9
+        other.unit, other.y = self.unit * size, self.y / size
+        return other
+
+    def branch(self, rows: Indices, own: Indices, units: "Observations") -> "Observations":
+        """Some `rows` in other `units`, of which all but the `own` are upper limits."""
         other = copy.copy(self)
-        other.offset, other.unit = offset, unit
-        other.y = (self.y[rows] * self.unit + self.offset - offset) / unit
+        other._offset, other.unit = units._offset, units.unit
+        other.y = units.standardized(self.losses(self.y[rows]))
         other.sides, other.noisy = np.isin(rows, own) - 1.0, np.zeros(len(rows))
         return other
 
     def standardized(self, losses: Any) -> Any:
         """The `losses` in the units of `y`."""
-        return np.zeros_like(losses) if self.binary else (losses - self.offset) / self.unit
+        return np.zeros_like(losses) if self.binary else (losses - self._offset) / self.unit
 
     def losses(self, y: Array) -> Array:
         """The inverse of `standardized`, within the limits."""
         if self.binary:
             return np.where(y > 0, self.ceiling, self.floor)
-        return (self.offset + self.unit * y).clip(*self._range).clip(self.floor, self.ceiling)
+        return (self._offset + self.unit * y).clip(*self._range).clip(self.floor, self.ceiling)
 
 
 # %% ../../nbs/surrogates/observations.ipynb #9cfd0122

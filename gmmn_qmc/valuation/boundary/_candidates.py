@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from ...core._checks import Array
 from ...sampler.importance._weighted import Proposal, WeightedSample
+from ...surrogates._branches import Branches
 from ...surrogates._kriging import Kriging
 from ...surrogates._scales import Scales
 from .._rounds import TRAINING, Round, space_filling, systematic_sample
@@ -80,7 +81,11 @@ _NUGGET = 1e-3  # of a candidate's variance is beyond the reach of any pick
 
 
 def most_informative(
-    surrogate: Kriging, pool: WeightedSample, mass: Array, n: int, generator: np.random.Generator
+    surrogate: Kriging | Branches,
+    pool: WeightedSample,
+    mass: Array,
+    n: int,
+    generator: np.random.Generator,
 ) -> Round:
     """`n` scenarios of the `pool` that teach most about those with much `mass`."""
     count = max(_CANDIDATES, 2 * n)

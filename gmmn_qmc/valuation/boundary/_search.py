@@ -17,7 +17,8 @@ from ...sampler.importance._cross_entropy import MixtureProposal, adapted, tempe
 from ...sampler.importance._design_points import design_mixture
 from ...sampler.importance._mixture import GaussianMixture
 from ...sampler.importance._weighted import WeightedSample
-from ...surrogates._branches import Branches, fit_branches
+from ...surrogates._branch_fit import fit_branches
+from ...surrogates._branches import Branches
 from ...surrogates._kriging import MOST_ROWS, Kriging, fit_kriging
 from ...surrogates._observations import Observations
 from .._rounds import Round, joined
@@ -127,7 +128,10 @@ _CERTAIN = 30.0  # the score while all losses are alike
 
 
 class Search:
-    """The `surrogate` and the `proposal` after some `rounds`, going on from the stage `before`."""
+    """The `surrogate` and the `proposal` after some `rounds`, going on from the stage `before`.
+
+    The surrogate is `kriging`, or `branches` if it has any, and always in the units of the first.
+    """
 
     def __init__(
         self,
@@ -141,7 +145,6 @@ class Search:
         self.valued, self.first = joined(rounds), len(rounds[0].x)
         self.rows: Indices = _rows_to_fit(self.valued, before)
         self.errors, surprised = _tested(self.valued, before)
-        self.factor = float(np.clip(np.median(self.errors) / ndtri(0.75), *_FACTORS))
         self._thorough = surprised or self.done <= _EARLY or self.done % 2 == 0
         self._turn: int = before._turn + self._thorough if before else 0
         losses, generator = self.valued.losses, np.random.default_rng([seed, self.done, 2])
@@ -151,13 +154,12 @@ class Search:
         last = before.kriging if before and not before.constant else None
         afresh = self._turn if self._thorough else None
         self.kriging: Kriging = fit_kriging(candidates.scales, x, seen, generator, last, afresh)
-        self._branches: Branches | None = fit_branches(
-            self.kriging,
-            np.random.default_rng([seed, self.done, 3]),
-            before and before._branches,
-            afresh,
+        self.branches: Branches | None = fit_branches(
+            self.kriging, generator, before.branches if before else None, afresh
         )
-        self.surrogate = self._branches or self.kriging
+        self.surrogate: Kriging | Branches = self.branches or self.kriging
+        factor = float(np.clip(np.median(self.errors) / ndtri(0.75), *_FACTORS))
+        self.factor = max(factor, 1) if self.branches else factor
         self.constant: bool = not np.ptp(losses)
         self.side: int = before.side if before else 1
         self._aim_at(threshold)

@@ -59,4 +59,4 @@ _MOST_DOUBT = 1.0  # of the tail's probability
 
 def kriging_holds(search: Search) -> bool:
     """Whether kriging, having taken over, should also choose the correcting round."""
-    return bool(np.isfinite(search.surrogate.seen.floor) or search.judged.doubt < _MOST_DOUBT)
+    return bool(np.isfinite(search.kriging.seen.floor) or search.judged.doubt < _MOST_DOUBT)

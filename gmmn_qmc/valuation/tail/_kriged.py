@@ -64,7 +64,7 @@ def _folds(
             np.vstack([judged.pool.x, last.x[own]]),
             np.r_[judged.pool.p, -last.weights[own]],
         )
-        predicted = np.r_[search.surrogate.to_losses(judged.mean), predictions[own]]
+        predicted = np.r_[search.kriging.to_losses(judged.mean), predictions[own]]
         folds.append(Fold(parts, weights, predictor, places, predicted, signed, 1.0))
     return folds
 
@@ -77,14 +77,14 @@ def kriged_answer(
     correction: Correction, last: Round, tail: float, generator: np.random.Generator
 ) -> Corrected:
     """The figures, once the `last` round has been valued."""
-    search, surrogate = correction.search, correction.search.surrogate
-    folds = _folds(correction, last, predictions := surrogate(last.x), generator)
+    search, kriging = correction.search, correction.search.kriging
+    folds = _folds(correction, last, predictions := search.surrogate(last.x), generator)
     var, low, high = corrected_var(folds, tail, REACH, EXPECTED * correction.doubt(misplaced))
     es, stderr = corrected_es(folds, tail, var)
 
     def excess_variances(judged: Judged) -> Array:
         up, down = (
-            surrogate.to_losses(judged.mean + k * judged.deviation).clip(var) for k in (1, -1)
+            kriging.to_losses(judged.mean + k * judged.deviation).clip(var) for k in (1, -1)
         )
         return np.asarray((up - down) ** 2 / 4)
 
@@ -94,7 +94,7 @@ def kriged_answer(
     wrong = last.weights @ ((last.losses > var) != (predictions > var)) / FOLDS
     vague = stderr > (_MOST_STDERR + 2 * of_rows) * (es - var) > 0
     failure = UNFORESEEN if vague or wrong > MOST_MISPLACED * tail else None
-    if not surrogate.seen.binary and len(search.valued.x) + len(last.x) < source.size:
+    if not kriging.seen.binary and len(search.valued.x) + len(last.x) < source.size:
         failure = misleading_shape(folds, last.losses, predictions, tail, var, es) or failure
     refits = ((pool.x, pool.p) for pool in source.refit_pools(search.proposal))
     return Corrected(
