@@ -93,7 +93,7 @@ def fit_branches(
     They go on from those `before`. Fresh starts are tried on the scale `afresh`, unless it is None.
     """
     n, dim = whole.x.shape
-    if whole.seen.sides.any() or dim > _MOST_COLUMNS:
+    if whole.seen.sides.any() or whole.seen.binary or dim > _MOST_COLUMNS:
         return None
     tries, processes = [], [whole]
     if before:

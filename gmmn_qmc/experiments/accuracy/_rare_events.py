@@ -19,11 +19,11 @@ from ...valuation._probability import probability
 from ...valuation._tail_risk import tail_risk
 from ..engine._extras import optional
 from ..engine._tasks import Scale, Task
-from ..testbed._limit_states import OWN, PUBLISHED, RP63, LimitState
+from ..testbed._limit_states import OWN, PUBLISHED, RP63, SYSTEMS, LimitState
 from ._valuations import short
 
 # %% ../../../nbs/experiments/accuracy/rare_events.ipynb #aeb542e2
-STATES = PUBLISHED | OWN | {"rp63": RP63}
+STATES = PUBLISHED | OWN | {"rp63": RP63} | SYSTEMS
 _STEPS, _REPLICATES = 10, 16
 
 
@@ -165,6 +165,7 @@ _SECOND_WAYS = {  # the inputs, the steeper branch's slope and offset, the tail,
     "1e-3": (8, 4, 2.5, 1e-3, 256),
     "1e-2": (5, 8, 2.5, 1e-2, 256),
 }
+_SYSTEM_RUNS = 4  # each, since it is all twenty that are judged
 
 
 def tasks(scale: Scale) -> Iterator[Task]:
@@ -179,6 +180,8 @@ def tasks(scale: Scale) -> Iterator[Task]:
         if name in PUBLISHED:
             settings = {"name": name, "budget": 256, "runs": runs}
             yield Task(f"rare-events/openturns/{name}", _openturns, settings, needs)
+        if name in SYSTEMS:
+            kinds = {"systems": usual | {"runs": _SYSTEM_RUNS}}
         if name == "four_branch":
             kinds["small"] = usual | {"budget": 100}
         for kind, options in kinds.items():

@@ -116,3 +116,23 @@ OWN = {
     "zero_or_one": LimitState(4, lambda z: 1.0 * (_correlated(z).sum(axis=1) > 16)),
     "parallel": LimitState(4, lambda z: 0.25 - _correlated(z).max(axis=1)),
 }
+
+
+# %% ../../../nbs/experiments/testbed/limit_states.ipynb #9f5e6b7f
+def _system(seed: int) -> LimitState:
+    generator = np.random.default_rng(seed)
+    dim, count = int(generator.integers(4, 13)), int(generator.integers(2, 5))
+    axes = stats.ortho_group.rvs(dim, size=count, random_state=generator)
+    indices = generator.uniform(3.3, 5) + generator.uniform(-0.1, 0.1, count)
+    slopes = np.exp(np.r_[0, generator.uniform(0.5, generator.choice([2.5, 6]), count - 1)])
+    bends = generator.uniform(-0.05, 0.05, count)
+    growth = generator.choice([-0.15, 1e-6, 0.1, 0.25], count)
+
+    def loss(z: Array) -> Any:
+        beyond = z @ axes[:, 0].T - indices + bends * (z @ axes[:, 1].T) ** 2
+        return (slopes * np.expm1(growth * beyond) / growth).max(axis=1)
+
+    return LimitState(dim, loss)
+
+
+SYSTEMS = {f"system_{seed}": _system(seed) for seed in range(101, 121)}
