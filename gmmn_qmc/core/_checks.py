@@ -45,7 +45,7 @@ def notify(message: str) -> None:
         withheld.append(message)
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("gmmn_qmc."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("gmmn_qmc.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, Notice, stacklevel=level)
 

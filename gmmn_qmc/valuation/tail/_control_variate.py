@@ -54,7 +54,7 @@ class Fold:
 
 
 # %% ../../../nbs/valuation/tail/control_variate.ipynb #3f1ad8ab
-_AROUND = np.array([-0.05, 0, 0.05])  # of the median excess
+AROUND = np.array([-0.05, 0, 0.05])  # of a typical excess
 _LONE = 0.2  # of the tail; a lighter valuation cannot hold the quantile by itself
 _SNAP = 2e-3  # of the range of the smaller three quarters of the losses
 
@@ -88,7 +88,7 @@ def corrected_var(
     losses, weights = pooled(folds)
     var = upper_quantile(losses, weights, tail)
     var = _snapped(var, np.concatenate([f.parts.sum(axis=1) for f in folds]))
-    around = var + _AROUND * (upper_quantile(losses, weights, tail / 2) - var)
+    around = var + AROUND * (upper_quantile(losses, weights, tail / 2) - var)
     stderr = np.median(mean_and_stderr(np.array([[*map(f.beyond, around)] for f in folds]))[1])
     shift = reach * math.hypot(stderr, doubt, _lone_weight(losses, weights, var, tail))
     low, high = (upper_quantile(losses, weights, max(tail + s, 0)) for s in (shift, -shift))

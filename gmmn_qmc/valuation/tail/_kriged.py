@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core._checks import Array
+from ...estimation._risk import upper_quantile
 from ...surrogates._basis import Basis
 from ...surrogates._gaussian_process import Surrogate
 from .._result import REACH
@@ -18,7 +19,7 @@ from .._sources import FOLDS
 from ..boundary._correction import EXPECTED, MOST_MISPLACED, Correction, misplaced
 from ..boundary._search import Judged, Search
 from ._assembly import Corrected, stderr_between
-from ._control_variate import Fold, corrected_es, corrected_var
+from ._control_variate import AROUND, Fold, corrected_es, corrected_var
 from ._diagnostics import UNFORESEEN, misleading_shape
 from ._stage import fit_process
 
@@ -69,6 +70,23 @@ def _folds(
     return folds
 
 
+# %% ../../../nbs/valuation/tail/kriged.ipynb #54f735aa
+_SHORT = 2  # times the tail's probability lies beyond a loss that is well short of it
+
+
+def _relevant(correction: Correction, last: Round, predictions: Array, tail: float) -> Array:
+    """The `predictions`, with the losses themselves for those that cannot matter."""
+    pools = correction.pools
+    pooled = correction.search.kriging.to_losses(np.concatenate([each.mean for each in pools]))
+    p = np.concatenate([each.pool.p for each in pools]) / FOLDS
+    bound = upper_quantile(pooled, p, _SHORT * tail)
+    missed = last.weights @ (1.0 * (last.losses > bound) - (predictions > bound)) / FOLDS
+    confirmed = p @ (pooled > bound) + missed > tail
+    return np.where(
+        confirmed & (np.maximum(last.losses, predictions) < bound), last.losses, predictions
+    )
+
+
 # %% ../../../nbs/valuation/tail/kriged.ipynb #127abfda
 _MOST_STDERR = 0.25  # of the mean excess over the value at risk
 
@@ -78,7 +96,8 @@ def kriged_answer(
 ) -> Corrected:
     """The figures, once the `last` round has been valued."""
     search, kriging = correction.search, correction.search.kriging
-    folds = _folds(correction, last, predictions := search.surrogate(last.x), generator)
+    predictions = search.surrogate(last.x)
+    folds = _folds(correction, last, _relevant(correction, last, predictions, tail), generator)
     var, low, high = corrected_var(folds, tail, REACH, EXPECTED * correction.doubt(misplaced))
     es, stderr = corrected_es(folds, tail, var)
 
@@ -91,7 +110,8 @@ def kriged_answer(
     expected = EXPECTED * correction.doubt(excess_variances) / tail
     stderr, source = math.hypot(stderr, expected), search.candidates.source
     of_rows = math.sqrt(2 / (tail * source.size))  # a table's own error, in mean excesses
-    wrong = last.weights @ ((last.losses > var) != (predictions > var)) / FOLDS
+    around = var + AROUND[:, None] * (es - var)
+    wrong = np.median(((last.losses > around) != (predictions > around)) @ last.weights) / FOLDS
     vague = stderr > (_MOST_STDERR + 2 * of_rows) * (es - var) > 0
     failure = UNFORESEEN if vague or wrong > MOST_MISPLACED * tail else None
     if not kriging.seen.binary and len(search.valued.x) + len(last.x) < source.size:
