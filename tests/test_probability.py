@@ -64,6 +64,34 @@ def test_a_steeper_second_way_to_fail_is_found():
     assert_near(found, NORMAL.sf(4.3) + NORMAL.sf(4.2), 0.05)
 
 
+def system(x, units=(1, 4, 12)):
+    """Three independent ways to fail, of which the steeper two hide behind the first."""
+    return (units * ((x[:, :3] + x[:, 3:6]) / 2**0.5 - 4.2)).max(axis=1)
+
+
+def of_system(loss=system, **options):
+    return chance(loss, gq.Sampler.from_map(special.ndtri, 8), budget=256, rounds=None, **options)
+
+
+@pytest.mark.parametrize("units", [(1, 4, 12), (1e-3, 1, 1e3)])
+def test_two_hidden_ways_to_fail_are_found_in_any_units(units):
+    assert_near(of_system(lambda x: system(x, units)), 1 - NORMAL.cdf(4.2) ** 3, 0.1)
+
+
+def test_a_search_among_branches_goes_on_from_its_checkpoint_as_if_unbroken(tmp_path):
+    calls = []
+
+    def broken(x):
+        if len(calls) == 5:
+            raise KeyboardInterrupt
+        calls.append(len(x))
+        return system(x)
+
+    with pytest.raises(KeyboardInterrupt):
+        of_system(broken, checkpoint=tmp_path / "run")
+    assert of_system(checkpoint=tmp_path / "run").value == of_system().value
+
+
 @pytest.mark.parametrize(
     ("loss", "within"),
     [
@@ -88,6 +116,12 @@ def test_no_failure_gives_an_upper_bound(loss):
         found = chance(loss, budget=256)
     assert found.value == found.interval[0] == 0 < found.stderr
     assert 3 / 256 < found.interval[1] < 3 / 64
+
+
+def test_a_notice_points_to_the_callers_line():
+    with pytest.warns(gq.Notice) as notices:
+        chance(lambda x: np.zeros(len(x)), rounds=2)
+    assert {notice.filename for notice in notices} == {__file__}
 
 
 def test_no_safe_scenario_gives_a_lower_bound():

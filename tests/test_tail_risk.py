@@ -20,9 +20,11 @@ from scipy import integrate, optimize, stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gmmn_qmc as gq
+from gmmn_qmc.core._checks import without_notices
 from gmmn_qmc.experiments.testbed._books import BASIC, HARDER, books
 from gmmn_qmc.experiments.testbed._catalogue import named_copula
 from gmmn_qmc.surrogates import _gaussian_process
+from gmmn_qmc.surrogates._kriging import Kriging
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -214,6 +216,18 @@ def test_a_second_way_to_lose_is_found(tail, slope):
     found = risk(gq.copulas.Independence(6), loss, margins=NORMAL, level=1 - tail, budget=256)
     var = optimize.brentq(beyond, 0, 30)
     assert abs(found.var - var) < 4 * found.var_stderr < 0.02 * var
+
+
+def test_krigings_errors_well_short_of_the_tail_leave_the_value_at_risk_alone(monkeypatch):
+    def raised(self, x, *, sure=False, honest=Kriging.latent):
+        mean, deviation = honest(self, x, sure=sure)
+        return np.maximum(mean, self.to_latent(6**0.5 * NORMAL.isf(1e-3))), deviation
+
+    monkeypatch.setattr(Kriging, "latent", raised)
+    for seed in range(SEEDS):  # a third of them meet an ordinary scenario of great weight
+        with without_notices():
+            found = risk(COPULA, margins=NORMAL, level=1 - 1e-5, budget=128, rounds=3, rng=seed)
+        assert abs(found.var - 6**0.5 * NORMAL.isf(1e-5)) < 4 * found.var_stderr < 0.01 * found.var
 
 
 @pytest.mark.parametrize("book", BASIC + HARDER)

@@ -53,10 +53,12 @@ import gmmn_qmc as gq
 from scipy import stats
 warnings.simplefilter("ignore")
 model, loss = gq.experiments.load_network("t4_d10"), lambda x: (x + x.clip(0)).sum(axis=1)
-asked = [gq.tail_risk] * 2
+def system(x):
+    return ([1, 3, 10] * (x[:, [0, 3, 6]] - x[:, [1, 4, 7]] - 6)).max(axis=1)
+asked = [gq.tail_risk] * 3
 if "probability" in gq.__all__:
-    asked = [partial(gq.probability, above=70), gq.expectation]
-for ask in asked:
+    asked = [partial(gq.probability, above=70), gq.expectation, gq.probability]
+for ask, loss in zip(asked, [loss, loss, system]):
     for seed in range(2):  # the first warms up
         start = time.perf_counter()
         ask(model, loss, margins=stats.norm(), budget=256, rng=seed, progress=False)
@@ -97,7 +99,8 @@ class Version:
         return {"tail_risk alone": alone, "tail_risk beside another": beside}
 
     def questions(self) -> dict[str, float]:
-        return dict(zip(["probability", "expectation"], self.numbers(QUESTIONS), strict=True))
+        names = ["probability", "expectation", "probability, three branches"]
+        return dict(zip(names, self.numbers(QUESTIONS), strict=True))
 
 
 JOBS: dict[Callable[[Version], dict[str, float]], int] = {
