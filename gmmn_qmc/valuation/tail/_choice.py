@@ -50,7 +50,9 @@ def kriging_promises(stage: Stage, search: Callable[[], Search]) -> bool:
     if limit <= 0:
         return False
     trial = search()
-    return _error(trial.valued.losses[trial.rows], trial.surrogate.left_out, tail) < limit
+    losses, fits = trial.valued.losses[trial.rows], (trial.kriging, trial.surrogate)
+    better = min(_error(losses, fit.left_out, tail) for fit in fits) < limit
+    return better or (error > _POOR and trial.branches is not None)
 
 
 # %% ../../../nbs/valuation/tail/choice.ipynb #a9e96ec4
