@@ -106,6 +106,7 @@ parts:
               - file: nbs/margins/ranks
               - file: nbs/margins/apply
               - file: nbs/margins/pareto
+              - file: nbs/margins/threshold
               - file: nbs/margins/kinds
               - file: nbs/margins/empirical
               - file: nbs/margins/cells

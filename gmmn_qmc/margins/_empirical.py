@@ -4,14 +4,15 @@
 
 # %% ../../nbs/margins/empirical.ipynb #e2938741
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..core._checks import Array, InputError
+from ..core._checks import Array, Indices, InputError
 from ..core._compiled import compiled_in_place
 from ._kinds import Nature, nature_of, tally
-from ._pareto import fit_pareto, pareto_excess, pareto_survival
+from ._pareto import pareto_excess, pareto_survival
+from ._threshold import FEWEST_EXCESSES, fit_tail
 
 
 # %% ../../nbs/margins/empirical.ipynb #0d22c7e5
@@ -73,20 +74,30 @@ def _continuous_quantiles(knots: Array, tails: Array, u: Array, x: Array) -> Non
 # %% ../../nbs/margins/empirical.ipynb #a33dc37f
 @dataclass(frozen=True, eq=False)
 class ContinuousMargin:
-    """Evenly spaced `quantiles` between the thresholds, and the lower and the upper `tails`."""
+    """The `quantiles` between the thresholds, and the lower and the upper `tails`.
+
+    The quantiles are those at the probabilities `places`, or else evenly spaced, which is faster.
+    """
 
     quantiles: Array
     tails: Array
+    places: Array | None = None
 
     def __post_init__(self) -> None:
-        if not (_are_tails(self.tails) and _ascending(self.quantiles)):
+        places = self.quantiles if self.places is None else self.places
+        ordered = _ascending(self.quantiles) and _ascending(places)
+        if not (_are_tails(self.tails) and ordered and len(places) == len(self.quantiles)):
             raise InputError("a continuous margin is not a distribution")
 
     def ppf(self, u: Array) -> Array:
         """The quantiles at `u`."""
-        x = np.empty(np.shape(u))
-        _continuous_quantiles(self.quantiles, self.tails, np.ravel(u), x.ravel())
-        return x
+        if self.places is None:
+            x = np.empty(np.size(u))
+            _continuous_quantiles(self.quantiles, self.tails, np.ravel(u), x)
+        else:
+            x = np.interp(np.ravel(u), self.places, self.quantiles)
+            _add_tails(x, np.ravel(u), self.tails, 0.0)
+        return x.reshape(np.shape(u))
 
 
 # %% ../../nbs/margins/empirical.ipynb #118bf617
@@ -110,28 +121,56 @@ class RoundedMargin(DiscreteMargin):
 
 
 # %% ../../nbs/margins/empirical.ipynb #5f6ecea2
+_TAIL_SHARE = 5  # a tail is at most one part in so many
+
+
+class _End(NamedTuple):
+    """The `top` values of n in ascending order, with their `weights` if they differ."""
+
+    top: Array
+    weights: Array | None
+    n: int
+
+    def mass(self, count: int, half: bool) -> float:
+        """The probability of the last `count` values, and perhaps of `half` the one before."""
+        if self.weights is None:
+            return (count + half / 2) / self.n
+        first = len(self.top) - count
+        return float(self.weights[first:].sum() + half * self.weights[first - 1] / 2)
+
+    def lowest_threshold(self) -> float:
+        if self.weights is None:
+            return float(self.top[0])
+        light = (self.weights[:0:-1].cumsum() <= 1 / _TAIL_SHARE).sum()
+        return float(self.top[-1 - light])
+
+
+# %% ../../nbs/margins/empirical.ipynb #8602709d
 def _upper_tail(
-    top: Array, n: int, bound: float, point_masses: Array, step: float
+    end: _End, median: float, bound: float, point_masses: Array, step: float
 ) -> tuple[int, list[float]]:
-    """How many of the `top` values of n the upper tail replaces, and its four numbers."""
-    threshold = point_masses.max(initial=top[0])
-    excesses, room = top[top > threshold] - threshold, bound - threshold
-    if len(excesses) < 3 or bound == top[-1]:
-        return 0, [0.5 / n, 1.0, 0.0, 0.0]
-    if step:
-        law = *fit_pareto(excesses - step / 2), step * np.floor(room / step + 1e-6)
-        return len(excesses), [len(excesses) / n, *law]
-    return len(excesses), [(len(excesses) + 0.5) / n, *fit_pareto(excesses), room]
+    """How many values of this `end` the tail replaces, and its four numbers."""
+    lowest = point_masses.max(initial=end.lowest_threshold())
+    if (end.top > lowest).sum() < FEWEST_EXCESSES or bound == end.top[-1]:
+        return 0, [end.mass(0, half=True), 1.0, 0.0, 0.0]
+    threshold, scale, shape = fit_tail(end.top, end.weights, lowest, median, step)
+    count, room = int((end.top > threshold).sum()), bound - threshold
+    room = step * np.floor(room / step + 1e-6) if step else room
+    return count, [end.mass(count, half=not step), scale, shape, room]
 
 
 # %% ../../nbs/margins/empirical.ipynb #ca1fbee7
-def _split(ordered: Array, nature: Nature, varied: int) -> tuple[slice, Array]:
-    """The part of a sorted column that lies between the thresholds, and the tails."""
+def _split(ordered: Array, weights: Array | None, nature: Nature, k: int) -> tuple[slice, Array]:
+    """The part of a sorted column between thresholds at most `k` from its ends, and the tails."""
     n, (low, high), masses = len(ordered), nature.bounds, nature.point_masses
-    k = min(varied // 5, int(3 * np.sqrt(n)))
     step = nature.step if nature.kind == "rounded" else 0.0
-    below, lower = _upper_tail(-ordered[k::-1], n, -low, -masses, step)
-    above, upper = _upper_tail(ordered[-1 - k :], n, high, masses, step)
+    median = ordered[n // 2 if weights is None else weights.cumsum().searchsorted(0.5)]
+    first, last = (
+        _End(sign * ordered[part], None if weights is None else weights[part], n)
+        for sign, part in [(-1, slice(k, None, -1)), (1, slice(-1 - k, None))]
+    )
+    below, lower = _upper_tail(first, -median, -low, -masses, step)
+    above, upper = _upper_tail(last, median, high, masses, step)
     return slice(below, n - above), np.array([lower, upper])
 
 
@@ -144,29 +183,55 @@ def _unrounded(ordered: Array, nature: Nature) -> Array:
     return np.sort(np.clip(ordered + shifts, *nature.bounds))
 
 
-# %% ../../nbs/margins/empirical.ipynb #8943542c
-DataMargin: TypeAlias = DiscreteMargin | ContinuousMargin
+# %% ../../nbs/margins/empirical.ipynb #6de5724b
 _KNOTS = 4096  # for the values besides the commonest: far finer than their sampling error
 _MOST_KNOTS = 2**17  # a megabyte
 
 
-def margin_of(ordered: Array, nature: Nature) -> DataMargin:
-    """The margin of a sorted column of this `nature`."""
+def _even_knots(body: Array, count: int) -> Array:
+    places = np.linspace(0, len(body) - 1, min(len(body), count))
+    left = places.astype(np.intp)
+    gaps = body.take(left + 1, mode="clip") - body[left]
+    return np.asarray(body[left] + (places - left) * gaps)
+
+
+def _uneven_knots(places: Array, count: int) -> Indices:
+    """Those of the rows with these `places` on the uniform scale that serve as knots."""
+    last = len(places) - 1
+    near_end = np.geomspace(1, last + 1, _KNOTS // 2).astype(np.intp).clip(1, last + 1) - 1
+    by_weight = places.searchsorted(np.linspace(places[0], places[-1], count)).clip(max=last)
+    return np.unique(np.r_[0, near_end, last - near_end, by_weight])
+
+
+# %% ../../nbs/margins/empirical.ipynb #faf80d16
+DataMargin: TypeAlias = DiscreteMargin | ContinuousMargin
+
+
+def margin_of(ordered: Array, nature: Nature, weights: Array | None = None) -> DataMargin:
+    """The margin of a sorted column of this `nature`, whose rows may have `weights`."""
     if nature.kind == "continuous" and nature.step:
         ordered = _unrounded(ordered, nature)
     n, (values, counts) = len(ordered), tally(ordered)
+
+    def cumulative() -> Array:
+        return counts.cumsum() / n if weights is None else weights.cumsum()[counts.cumsum() - 1]
+
     if nature.kind == "discrete":
-        return DiscreteMargin(values.copy(), counts.cumsum() / n)
+        return DiscreteMargin(values.copy(), cumulative())
     varied = n + 1 - int(counts.max())
-    middle, tails = _split(ordered, nature, varied)
-    body = ordered[middle]
+    k = min(varied // _TAIL_SHARE, int(3 * np.sqrt(n)))
+    middle, tails = _split(ordered, weights, nature, k)
+    body, knots = ordered[middle], min(_KNOTS * (n // varied), _MOST_KNOTS)
     if nature.kind == "rounded":
         kept = (body[0] <= values) & (values <= body[-1])
-        return RoundedMargin(values[kept], counts.cumsum()[kept] / n, tails, nature.step)
-    places = np.linspace(0, len(body) - 1, min(len(body), _KNOTS * (n // varied), _MOST_KNOTS))
-    left = places.astype(np.intp)
-    gaps = body.take(left + 1, mode="clip") - body[left]
-    return ContinuousMargin(body[left] + (places - left) * gaps, tails)
+        return RoundedMargin(values[kept], cumulative()[kept], tails, nature.step)
+    raised = any(0 < count <= k // 2 for count in (middle.start, n - middle.stop))
+    if weights is None and not (raised and len(body) > knots):
+        return ContinuousMargin(_even_knots(body, knots), tails)
+    weights = np.full(n, 1 / n) if weights is None else weights
+    places = np.maximum.accumulate(weights.cumsum() - weights / 2)[middle]
+    chosen = _uneven_knots(places, knots)
+    return ContinuousMargin(body[chosen], tails, places[chosen])
 
 
 # %% ../../nbs/margins/empirical.ipynb #21a6209c

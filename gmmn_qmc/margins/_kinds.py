@@ -73,13 +73,26 @@ def _is_open_ended(values: Array, step: float) -> bool:
 _PILE, _CROWD = 3, 10  # equal values that may be more than an accident, and that surely are
 
 
-def _evident_bound(top: float, counts: NDArray[Any], bottom: float) -> float:
+def _evident_bound(top: float, counts: NDArray[Any]) -> float:
     """The upper bound of values whose `counts` run down from the `top`."""
     if counts[0] >= _CROWD or (counts[0] >= _PILE and counts[0] > counts[1:2].sum()):
         return top
-    if top <= 0:
-        return 0.0
-    return 1.0 if top <= 1 and bottom >= 0 else np.inf
+    return 0.0 if top <= 0 else np.inf
+
+
+# %% ../../nbs/margins/kinds.ipynb #2adfbfb6
+_BY_CHANCE, _NEGLIGIBLE = 2.5, 0.01  # over the root of n, once in 100,000; and for any n
+_EMPTY_END = 24  # times the share beyond the last value, as rarely
+
+
+def is_uniform(values: Array, counts: NDArray[Any]) -> bool:
+    """Whether distinct `values` that occur so often look like a sample of the uniform law."""
+    if values[0] < 0 or values[-1] > 1 or (values[0] == 0 and counts[0] > 1):
+        return False
+    n = counts.sum()
+    shares = (counts.cumsum() - counts / 2) / n
+    near = np.abs(shares - values).max() < _BY_CHANCE / np.sqrt(n) + _NEGLIGIBLE
+    return bool(near and 1 - values[-1] < _EMPTY_END * (1 - shares[-1]))
 
 
 # %% ../../nbs/margins/kinds.ipynb #8e7c8f60
@@ -112,5 +125,6 @@ def nature_of(ordered: Array, declared: Declared | None = None) -> Nature:
     step = _step(values) if repeats and len(values) > 2 else 0.0
     found: Any = "rounded" if step and _is_open_ended(values, step) else "discrete"
     kind = declared.kind or (found if repeats else "continuous")
-    evident = -_evident_bound(-low, counts, -high), _evident_bound(high, counts[::-1], low)
+    top = min(_evident_bound(high, counts[::-1]), 1.0 if is_uniform(values, counts) else np.inf)
+    evident = -_evident_bound(-low, counts), top
     return Nature(kind, step, declared.bounds or evident, _point_masses(values, counts))

@@ -13,17 +13,39 @@ from ..core._compiled import inlined
 
 
 # %% ../../nbs/margins/pareto.ipynb #96fc75b6
+def _profile(excesses: Array, size: int) -> tuple[Array, Array, Array]:
+    """A grid of theta, the best shape for each, and the log posterior."""
+    quartile = np.quantile(excesses, 0.25)
+    grid = (np.sqrt(size / (np.arange(size) + 0.5)) - 1) / (3 * quartile) - 1 / excesses.max()
+    grid[grid == 0] = 1e-12 / quartile
+    shapes = np.log1p(np.outer(grid, excesses)).mean(axis=1)
+    likelihood = len(excesses) * (np.log(grid / shapes) - shapes - 1)
+    return grid, shapes, likelihood - 0.5 * ((shapes - 0.1) / 0.4) ** 2
+
+
+def _posterior_mean(excesses: Array, grid: Array, posterior: Array) -> tuple[float, float]:
+    theta = float(special.softmax(posterior) @ grid)
+    shape = float(np.log1p(theta * excesses).mean())
+    return shape / theta, shape
+
+
 def fit_pareto(excesses: Array) -> tuple[float, float]:
     """The scale and the shape of a generalized Pareto law, from positive excesses."""
-    unit = float(np.quantile(excesses, 0.25))
-    y, size = excesses / unit, 30 + int(np.sqrt(len(excesses)))
-    grid = (np.sqrt(size / (np.arange(size) + 0.5)) - 1) / 3 - 1 / y.max()
-    grid[grid == 0] = 1e-12
-    shapes = np.log1p(np.outer(grid, y)).mean(axis=1)
-    likelihood = len(y) * (np.log(grid / shapes) - shapes - 1)
-    theta = special.softmax(likelihood - 0.5 * ((shapes - 0.1) / 0.4) ** 2) @ grid
-    shape = float(np.log1p(theta * y).mean())
-    return unit * shape / float(theta), shape
+    grid, _, posterior = _profile(excesses, 30 + int(np.sqrt(len(excesses))))
+    return _posterior_mean(excesses, grid, posterior)
+
+
+# %% ../../nbs/margins/pareto.ipynb #903fed49
+_MOST_MEAN = 1.2  # times the excesses' own; 1.1 hurt known heavy tails, and 1.3 real tables
+_LOG_ODDS = 8.0
+_FINE_GRID = 200  # the restrictions cut through the posterior
+
+
+def fit_cautious_pareto(excesses: Array, height: float) -> tuple[float, float]:
+    """The same, for a threshold at this `height` above the median."""
+    grid, shapes, posterior = _profile(excesses, _FINE_GRID)
+    doubtful = (shapes / grid > _MOST_MEAN * excesses.mean() * (1 - shapes)) | (grid * height > 1)
+    return _posterior_mean(excesses, grid, posterior - _LOG_ODDS * doubtful)
 
 
 # %% ../../nbs/margins/pareto.ipynb #1ecb34d3

@@ -30,8 +30,10 @@ _EQUAL_QUANTILES = 10  # fewer are an accident of rounding
 
 def _point_masses(margin: ContinuousMargin) -> tuple[Array, Array]:
     values, counts = np.unique(margin.quantiles, return_counts=True)
-    body = 1 - margin.tails[:, 0].sum()
-    return values, np.where(counts >= _EQUAL_QUANTILES, counts, 0) * body / counts.sum()
+    shares = counts * (1 - margin.tails[:, 0].sum()) / counts.sum()
+    if margin.places is not None:
+        shares = margin.places[counts.cumsum() - 1] - margin.places[counts.cumsum() - counts]
+    return values, np.where(counts >= _EQUAL_QUANTILES, shares, 0)
 
 
 def _commonest(values: Array, shares: Array) -> str:
