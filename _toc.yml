@@ -111,6 +111,8 @@ parts:
               - file: nbs/margins/empirical
               - file: nbs/margins/cells
               - file: nbs/margins/inverse
+              - file: nbs/margins/censored
+              - file: nbs/margins/categories
               - file: nbs/margins/summary
           - file: nbs/sampler/index
             sections:
@@ -178,6 +180,7 @@ parts:
               - file: nbs/networks/tail
               - file: nbs/networks/archive
               - file: nbs/networks/gates
+              - file: nbs/networks/relations
               - file: nbs/networks/keras
               - file: nbs/networks/model
           - file: nbs/training/index
@@ -191,7 +194,25 @@ parts:
                   - file: nbs/training/ties/zeros
                   - file: nbs/training/ties/mixture
                   - file: nbs/training/ties/placing
+              - file: nbs/training/untidy/index
+                sections:
+                  - file: nbs/training/untidy/codes
+                  - file: nbs/training/untidy/table
+                  - file: nbs/training/untidy/augmentation
+                  - file: nbs/training/untidy/completion
+                  - file: nbs/training/untidy/resampling
+                  - file: nbs/training/untidy/groups
+                  - file: nbs/training/untidy/notices
+              - file: nbs/training/relations/index
+                sections:
+                  - file: nbs/training/relations/search
+                  - file: nbs/training/relations/one_hot
+                  - file: nbs/training/relations/identities
+                  - file: nbs/training/relations/orderings
+                  - file: nbs/training/relations/near
+                  - file: nbs/training/relations/working
               - file: nbs/training/rows
+              - file: nbs/training/data
               - file: nbs/training/loop
               - file: nbs/training/dense
               - file: nbs/training/paper
@@ -212,6 +233,7 @@ parts:
               - file: nbs/training/tail_trainer
               - file: nbs/training/precompile
               - file: nbs/training/tail_format1
+              - file: nbs/training/job
               - file: nbs/training/fit
       - file: nbs/source/answers
         sections:
@@ -347,6 +369,7 @@ parts:
               - file: nbs/assessment/verdict
               - file: nbs/assessment/page
               - file: nbs/assessment/report
+              - file: nbs/assessment/rows
               - file: nbs/assessment/check
           - file: nbs/finance/index
             sections:
@@ -516,6 +539,7 @@ parts:
               - file: nbs/cli/console
               - file: nbs/cli/options
               - file: nbs/cli/record
+              - file: nbs/cli/data
               - file: nbs/cli/fit
               - file: nbs/cli/sample
               - file: nbs/cli/check

@@ -16,7 +16,7 @@ from scipy import special, stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gmmn_qmc as gq
-from gmmn_qmc.training import _fit, _loop
+from gmmn_qmc.training import _job, _loop
 from gmmn_qmc.training._tail_trainer import TailTrainer
 
 COPULA = gq.copulas.Clayton(2.0, dim=3)
@@ -62,7 +62,7 @@ def test_an_interrupted_training_resumes_to_the_same_model(recipe, tmp_path, mon
 
 
 def test_refits_resume_too_and_more_can_be_asked_for(tmp_path, monkeypatch):
-    trainings, train = [], _fit.train
+    trainings, train = [], _job.train
 
     def interrupt_the_third(*arguments, **options):
         trainings.append(None)
@@ -70,7 +70,7 @@ def test_refits_resume_too_and_more_can_be_asked_for(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return train(*arguments, **options)
 
-    monkeypatch.setattr(_fit, "train", interrupt_the_third)
+    monkeypatch.setattr(_job, "train", interrupt_the_third)
     with pytest.raises(KeyboardInterrupt):
         fit(refits=2, checkpoint=tmp_path / "state")
     resumed = fit(refits=3, checkpoint=tmp_path / "state")
@@ -258,6 +258,6 @@ def changed(row, column, value):
     ],
 )
 def test_bad_input_is_refused_before_training(data, options, message, monkeypatch):
-    monkeypatch.delattr("gmmn_qmc.training._fit._trainer")
+    monkeypatch.delattr("gmmn_qmc.training._job._trainer")
     with pytest.raises(gq.InputError, match=message):
         gq.fit(data, **options)

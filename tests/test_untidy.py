@@ -9,8 +9,10 @@ import pytest
 
 import gmmn_qmc as gq
 from gmmn_qmc.experiments.accuracy._ties import claims, cut, joint_figures, sampling_errors
+from gmmn_qmc.training._data import Data
 from gmmn_qmc.training._quick_check import plain_miss
-from gmmn_qmc.training._rows import Data, Rows
+from gmmn_qmc.training._rows import Rows
+from gmmn_qmc.training.untidy._table import Table
 
 pytestmark = pytest.mark.filterwarnings("error::gmmn_qmc.Notice")
 SHORT = gq.TailRecipe(steps=25)
@@ -123,14 +125,14 @@ def test_check_passes_a_model_of_tied_data_and_fails_it_on_shuffled_ones(claims_
 def test_columns_of_both_signs_get_a_rule_only_where_zeros_are_common(closed, rules):
     generator = np.random.default_rng(0)
     x = generator.normal(size=(3000, 2)) * (generator.random((3000, 1)) > closed)
-    assert Data.of(x, {}, seed=0).zero_pairs == rules
+    assert Data.of(Table(x), {}, seed=0).zero_pairs == rules
 
 
 def test_data_with_next_to_no_ties_are_trained_on_their_plain_ranks():
     returns = np.random.default_rng(0).standard_t(4, (5000, 3))
     returns[np.abs(returns) < 0.04] = 0
-    data = Data.of(returns, {}, seed=0)
-    assert data.rows.with_ties_placed(data.tied, seed=1).ranks is data.rows.ranks
+    data = Data.of(Table(returns), {}, seed=0)
+    assert data.ranked.rows.with_ties_placed(data.tied, seed=1).ranks is data.ranked.rows.ranks
 
 
 SIZES = np.random.default_rng(0).lognormal(7, 1.2, (4000, 2)).round()

@@ -136,9 +136,17 @@ def _share_band(shares: Array, rows: float, count: int) -> tuple[Array, Array]:
 
 # %% ../../nbs/assessment/bands.ipynb #23f745d6
 def margin_bands(
-    trials: Trials, x: Array, names: Sequence[str], uniform: bool, generator: np.random.Generator
+    trials: Trials,
+    x: Array,
+    names: Sequence[str],
+    uniform: bool,
+    generator: np.random.Generator,
+    unseen: Array | float = 0.0,
 ) -> Bands:
-    """Compare the model's margins with those of the data `x`, or with `uniform` ones."""
+    """Compare the model's margins with those of the data `x`, or with `uniform` ones.
+
+    The top share of each column that is `unseen` was made up, and is not compared.
+    """
     (n, d), model = x.shape, trials.model
     tails = [p for p in (0.001, 0.01, 0.1) if n * p >= 3]
     nominal = np.array([*tails, 0.5, *tails[::-1]])
@@ -154,4 +162,8 @@ def margin_bands(
         f"{'top' if s > 0 else 'bottom'} {100 * p:g}%" for s, p in zip(signs, nominal, strict=True)
     ]
     labels = [f"{name}, {end}" for end in ends for name in names]
-    return Bands("margins", labels, found.ravel(), *(np.repeat(v, d) for v in (shares, low, high)))
+    known = np.broadcast_to(
+        np.where(signs > 0, nominal, 1 - nominal)[:, None] > unseen, found.shape
+    )
+    figures = found[known], *(np.repeat(v, d)[known.ravel()] for v in (shares, low, high))
+    return Bands("margins", np.compress(known.ravel(), labels).tolist(), *figures)

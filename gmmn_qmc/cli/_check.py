@@ -4,11 +4,13 @@
 
 # %% ../../nbs/cli/check.ipynb #13738991
 from gmmn_qmc.cli._options import (
+    CensoredOption,
     FilesArgument,
     ModelArgument,
     Reader,
     ReportOption,
     SeedOption,
+    WeightsOption,
     check_output,
     reads_table,
 )
@@ -21,17 +23,22 @@ def check(
     data: FilesArgument,
     report: ReportOption = None,
     seed: SeedOption = 0,
+    probabilities: WeightsOption = None,
+    censored: CensoredOption = None,
     *,
     read: Reader,
 ) -> None:
     """Compare a model with data, best unseen ones, and say whether to trust it."""
     from gmmn_qmc.assessment import _check
+    from gmmn_qmc.cli._data import read_data
     from gmmn_qmc.networks._model import load
 
     check_output(report, model, *data)
     sampler = load(model)
-    table = read(data, columns=read.keywords["columns"] or sampler.names)
-    result = _check.check(sampler, table, rng=seed)
+    labelled = [(sampler.names or ())[j] for j, each in sampler._categories.items() if each.is_text]
+    columns = read.keywords["columns"] or sampler.names
+    table, options = read_data(read, data, columns, labelled, probabilities, censored)
+    result = _check.check(sampler, table, rng=seed, **options)
     if report:
         result.to_html(report)
     print(result)

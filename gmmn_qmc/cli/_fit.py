@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from gmmn_qmc.cli._options import (
+    CategoriesOption,
+    CensoredOption,
     FilesArgument,
     Reader,
     RefitsOption,
     SeedOption,
+    WeightsOption,
     check_output,
     reads_table,
-    split_list,
+    split_lists,
 )
 
 if TYPE_CHECKING:
@@ -40,10 +43,6 @@ def _recipe(name: str, steps: int | None, epochs: int | None) -> Any:
 
 
 # %% ../../nbs/cli/fit.ipynb #d72d5384
-def _items(texts: list[str] | None) -> list[str]:
-    return [item for text in texts or () for item in split_list(text)]
-
-
 def _bound(item: str) -> tuple[str, tuple[float | None, float | None]]:
     from gmmn_qmc.core._checks import InputError
 
@@ -63,8 +62,9 @@ def _notify_dates(table: "pd.DataFrame") -> None:
 
     if table.index.dtype.kind != "M":
         return
-    notify("The dates are left out of the fit, which treats the rows as independent draws.")
-    if (table.diff().var() < table.var() / 10).all():
+    notify("The dates are left out of the fit, which draws each scenario independently.")
+    numbers = table.select_dtypes("number")
+    if numbers.shape[1] and (numbers.diff().var() < numbers.var() / 10).all():
         notify(
             "Every row is close to the one before it, as prices are. Fit their returns "
             "instead, or use gmmn-qmc risk, which does that for you."
@@ -82,8 +82,13 @@ _DISCRETE = Option(metavar="A,B", help="Columns that take no values but those se
 _CONTINUOUS = Option(metavar="A,B", help="Columns that take values between and beyond those seen.")
 _BOUNDS = Option(metavar="A=LOW:HIGH", help="A column's bounds, as in claims=0:1e6 or claims=0:.")
 
-
 # %% ../../nbs/cli/fit.ipynb #5e28399a
+_BLOCK = Option(metavar="N", help="For rows in series: refits resample blocks of N rows.")
+_RELATIONS = Option(
+    help="Whether scenarios keep totals, orderings and other relations of the rows."
+)
+
+
 @trains
 @reads_table
 def fit(
@@ -99,17 +104,24 @@ def fit(
     discrete: Annotated[list[str] | None, _DISCRETE] = None,
     continuous: Annotated[list[str] | None, _CONTINUOUS] = None,
     bounds: Annotated[list[str] | None, _BOUNDS] = None,
+    categories: CategoriesOption = None,
+    probabilities: WeightsOption = None,
+    censored: CensoredOption = None,
+    block: Annotated[int | None, _BLOCK] = None,
+    relations: Annotated[bool, _RELATIONS] = True,
     *,
     read: Reader,
 ) -> None:
     """Train a network on a table and save it as a model."""
+    from gmmn_qmc.cli._data import read_data
     from gmmn_qmc.core._checks import listing
     from gmmn_qmc.training import _fit
 
-    settings, limits = _recipe(recipe, steps, epochs), dict(map(_bound, _items(bounds)))
+    settings, limits = _recipe(recipe, steps, epochs), dict(map(_bound, split_lists(bounds)))
     check_output(output, *data)
     check_output(checkpoint, *data, output)
-    table = read(data)
+    chosen = read.keywords["columns"], split_lists(categories)
+    table, options = read_data(read, data, *chosen, probabilities, censored)
     _notify_dates(table)
     model = _fit.fit(
         table,
@@ -118,11 +130,14 @@ def fit(
         rng=seed,
         progress=not quiet,
         checkpoint=checkpoint,
-        discrete=_items(discrete),
-        continuous=_items(continuous),
+        discrete=split_lists(discrete),
+        continuous=split_lists(continuous),
         bounds=limits,
+        block=block,
+        relations=relations,
+        **options,
     )
     model.save(output)
-    print(f"Fitted {len(table):,} rows of {listing(table.columns)}. The model is in {output}")
+    print(f"Fitted {len(table):,} rows of {listing(model.names or ())}. The model is in {output}")
     if not quiet:
         print(repr(model).partition("\n")[2], file=sys.stderr)

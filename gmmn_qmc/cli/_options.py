@@ -35,6 +35,21 @@ ProbabilitiesOption: TypeAlias = Annotated[
         help="The table's column of its rows' probabilities. Default: one named probability.",
     ),
 ]
+CategoriesOption: TypeAlias = Annotated[
+    list[str] | None,
+    Option(metavar="A,B|all", help="Columns to use as labels. Default: text is left out."),
+]
+WeightsOption: TypeAlias = Annotated[
+    str | None, Option(metavar="COLUMN", help="The column of the rows' weights.")
+]
+CensoredOption: TypeAlias = Annotated[
+    list[str] | None,
+    Option(
+        metavar="A[=LIMIT]",
+        help="A column whose values are only lower bounds where they reach its maximum or the "
+        "LIMIT: a number, a column of limits, or a column of flags.",
+    ),
+]
 SeedOption: TypeAlias = Annotated[
     int | None, Option("--seed", metavar="S", help="The same seed gives the same result.")
 ]
@@ -55,6 +70,11 @@ def split_list(text: str) -> list[str]:
         text = text.encode("utf-8", "surrogateescape").decode("utf-8")
     items = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
     return [item.strip() for item in items if item.strip()]
+
+
+def split_lists(texts: list[str] | None) -> list[str]:
+    """The items of an option that may be repeated."""
+    return [item for text in texts or () for item in split_list(text)]
 
 
 # %% ../../nbs/cli/options.ipynb #2e6c8e75

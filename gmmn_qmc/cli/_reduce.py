@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from gmmn_qmc.cli._options import (
+    CategoriesOption,
     ProbabilitiesOption,
     Reader,
     SourceArgument,
@@ -47,6 +48,7 @@ def reduce(
     probabilities: ProbabilitiesOption = None,
     seed: Annotated[int, _SEED] = 0,
     quiet: Annotated[bool, _QUIET] = False,
+    categories: CategoriesOption = None,
     *,
     read: Reader,
 ) -> None:
@@ -68,7 +70,7 @@ def reduce(
     n = parse_count(rows)
     _check_format(output)
     check_output(output, source)
-    given, p = read_source(source, read, probabilities)
+    given, p = read_source(source, read, probabilities, categories=categories)
     if PROBABILITY in map(plain, names := list(names_of(given))):
         raise InputError(
             f"A column is named {PROBABILITY}, as the set's own will be, but does not hold the "
@@ -77,7 +79,7 @@ def reduce(
     found = scenario_set(
         given, n, level=level, rows_only=rows_only, probabilities=p, rng=seed, progress=not quiet
     )
-    frame = pd.DataFrame(pd.DataFrame(found.scenarios).to_numpy(), columns=names)
+    frame = pd.DataFrame(found.scenarios).set_axis(names, axis=1).reset_index(drop=True)
     if rows_only and found.rows is not None:
         labels = row_labels(source, found.scenarios.index, names, read.keywords)
         taken = {*map(plain, names), PROBABILITY, plain(probabilities or "")}

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -105,7 +105,19 @@ def parse_conditions(texts: Iterable[str], option: str) -> dict[str, tuple[float
 def _stressed(model: "Sampler", given: list[str]) -> "Sampler":
     from gmmn_qmc.core._checks import InputError, listing
 
-    conditions, names = parse_conditions(given, "--given"), model.names or ()
+    names, labels = model.names or (), dict[str, Any]()
+    labelled = [
+        names[j]
+        for j, each in model._categories.items()
+        if each.is_text or each.dtype.startswith("bool")
+    ]
+    for text in list(given):
+        name, _, label = (part.strip() for part in text.replace("==", "=", 1).partition("="))
+        if name in labelled:
+            if labels.setdefault(name, label) != label:
+                raise InputError(f"The conditions on {name!r} cannot all hold. Drop or change one.")
+            given.remove(text)
+    conditions = parse_conditions(given, "--given") | labels
     if odd := [name for name in conditions if name not in names]:
         raise InputError(
             f"In --given, there is no column {odd[0]!r}. Choose from {listing(names)}."
@@ -126,22 +138,24 @@ _UNIFORM = Option("--uniform", help="Give uniform margins instead of the data's 
 _GIVEN = Option(
     metavar="CONDITION",
     help="Draw a stress: A=-0.05 fixes a column and 'A<-0.05' bounds it, on the data's own scale "
-    "(5% is 0.05). Repeat it, or use commas, for several conditions.",
+    "(5% is 0.05); line=home fixes a label. Repeat it, or use commas, for several conditions.",
 )
 
 
 # %% ../../nbs/cli/sample.ipynb #cfae1f9b
-def _write(output: Path | None, names: Iterable[str], stream: Iterable["Array"], n: int) -> None:
+def _write(
+    output: Path | None, names: Iterable[str], stream: Iterable["Array"], n: int, labels: Any
+) -> None:
     from gmmn_qmc.core._files import atomic_writer
     from gmmn_qmc.tables._write import write_csv
 
     try:
         if output is None:
-            write_csv(sys.stdout.buffer, [*names], stream)
+            write_csv(sys.stdout.buffer, [*names], stream, labels)
             sys.stdout.flush()
         else:
             with atomic_writer(output) as file:
-                write_csv(file, [*names], _with_progress(stream, n))
+                write_csv(file, [*names], _with_progress(stream, n), labels)
     except BrokenPipeError:
         abandon_stdout()
 
@@ -177,4 +191,4 @@ def sample(
         sampler = _stressed(sampler, split_conditions(given))
     blocks = stream(sampler, n, points=points, margins="uniform" if uniform else None, rng=seed)
     notify_unbalanced(points, n)
-    _write(output, names, blocks, n)
+    _write(output, names, blocks, n, None if uniform else sampler._categories)

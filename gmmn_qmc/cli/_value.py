@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from typer import Context, Option
 
 from gmmn_qmc.cli._options import (
+    CategoriesOption,
     ProbabilitiesOption,
     Reader,
     ReportOption,
@@ -98,6 +99,7 @@ def value(
     as_json: Annotated[bool, _JSON] = False,
     seed: SeedOption = None,
     report: ReportOption = None,
+    categories: CategoriesOption = None,
     *,
     read: Reader,
 ) -> None:
@@ -116,7 +118,6 @@ def value(
     from gmmn_qmc.cli.valuing._pricer import Pricer
     from gmmn_qmc.cli.valuing._request import check_command, question_of
     from gmmn_qmc.cli.valuing._rounds import Rounds, prepare
-    from gmmn_qmc.cli.valuing._sheet import names_of
     from gmmn_qmc.cli.valuing._source import read_source
     from gmmn_qmc.core._locks import locked
     from gmmn_qmc.valuation._checkpoint import STATE, stored
@@ -125,7 +126,8 @@ def value(
     _check_run(run, timeout, same_pricer)
     with keeping_notices() as notes:
         begun = stored(folder / STATE) if (folder / STATE).is_file() else None
-        scenarios, p = read_source(source, read, probabilities, begun.signature if begun else None)
+        signature = begun.signature if begun else None
+        scenarios, p = read_source(source, read, probabilities, signature, categories)
         prepare(folder)
         check_output(report, source, folder / STATE, folder, *known or ())
         with locked(path := folder / STATE, "folder", folder):
@@ -145,7 +147,7 @@ def value(
                 question,
                 budget=budget,
                 rounds=rounds,
-                known=read_known(known, names_of(scenarios), reading) if known else None,
+                known=read_known(known, scenarios, reading) if known else None,
                 noisy=noisy or bool(old and old.noisy),
                 probabilities=p,
                 rng=rng,

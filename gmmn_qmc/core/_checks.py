@@ -97,6 +97,14 @@ def as_count(value: object, name: str, *, least: int = 1, most: int | None = Non
     return count
 
 
+# %% ../../nbs/core/checks.ipynb #3557a862
+def as_flag(value: object, name: str) -> bool:
+    """`value`, which must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r:.40}.")
+    return bool(value)
+
+
 # %% ../../nbs/core/checks.ipynb #1e675114
 def as_generator(rng: Seed) -> np.random.Generator:
     """A NumPy generator from a seed. A generator is returned as it is; None is a fresh seed."""
@@ -163,6 +171,18 @@ def column_position(key: object, names: Sequence[str] | None, dim: int, option: 
     raise InputError(
         f"In {option}, there is no column {key!r}. Give {known}a position from 0 to {dim - 1}."
     )
+
+
+# %% ../../nbs/core/checks.ipynb #cced0a96
+def check_row_order(table: Any, values: Any, both: str) -> None:
+    """Raise `InputError` if pandas would match the rows of `both` otherwise than by position."""
+    if hasattr(table, "iloc") and hasattr(values, "iloc"):
+        rows, others = table.index, values.index
+        if not rows.equals(others) and set(rows) == set(others):
+            raise InputError(
+                f"{both} have the same row labels in another order. Sort them alike, or pass the "
+                "second as an array to match them by position."
+            )
 
 
 # %% ../../nbs/core/checks.ipynb #05ab9d6e

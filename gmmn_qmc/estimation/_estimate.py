@@ -28,6 +28,7 @@ from gmmn_qmc.core._checks import (
 from ..core._tasks import map_tasks
 from ..display._text import percent
 from ..margins._apply import Margins
+from ..margins._categories import with_labels
 from ..points._sets import Points, notify_unbalanced
 from ..sampler._base import Sampler
 from ..sampler._cube_map import draw
@@ -76,9 +77,12 @@ class Simulation:
     statistic: Statistic
     options: dict[str, Any]  # of `draw`
 
-    def _scenarios(self, task: Task) -> Array:
+    def _scenarios(self, task: Task) -> Any:
         sampler, n, seed = task
-        return draw(sampler, n, rng=seed, **self.options)
+        x = draw(sampler, n, rng=seed, **self.options)
+        categories = sampler._categories_under(self.options.get("margins"))
+        has_text = any(each.is_text for each in categories.values())
+        return with_labels(x, sampler.names or (), categories) if has_text else x
 
     def __call__(self, task: Task) -> Array:
         scenarios = self._scenarios(task)
@@ -269,6 +273,7 @@ def estimate(
         sampler: A fitted model, a copula or any other sampler.
         statistic: A function from an (n, dim) array of scenarios to a number or a vector.
             The columns are in the order of `sampler.names`; an array does not match them by name.
+            If a model has columns of text, the function gets a DataFrame with their labels.
         n: Scenarios per replicate. For Sobol' points, best a power of two.
         replicates: The number of independent randomizations, at least 2.
         points: The point set, as in `Sampler.sample`.

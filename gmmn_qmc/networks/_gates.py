@@ -4,7 +4,7 @@
 
 # %% ../../nbs/networks/gates.ipynb #7fefa162
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
@@ -40,6 +40,7 @@ class Rule:
     levels: Array
     edges: Array
     wanted: Array
+    of_zeros: bool = field(default=True, kw_only=True)  # or else of a category's groups
 
 
 # %% ../../nbs/networks/gates.ipynb #7c77e871

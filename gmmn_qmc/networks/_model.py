@@ -10,20 +10,32 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core._checks import HIGHEST, LOWEST, MAX_DIM, Array, InputError, column_label
+from gmmn_qmc.core._checks import (
+    HIGHEST,
+    LOWEST,
+    MAX_DIM,
+    Array,
+    InputError,
+    as_count,
+    column_label,
+)
+
 from ..core._files import FilePath
 from ..display._text import table_text
+from ..margins._apply import Margins
+from ..margins._categories import Categories
 from ..margins._empirical import ContinuousMargin, DataMargin, DiscreteMargin, RoundedMargin
 from ..margins._summary import SUMMARY_HEADER, summarize
 from ..sampler._base import Sampler
 from ._archive import read_archive, write_archive
 from ._gates import Gate
 from ._perceptron import Perceptron
+from ._relations import Relation, Relations
 from ._tail import TailNetwork
 
 # %% ../../nbs/networks/model.ipynb #739ab842
 Network: TypeAlias = Perceptron | TailNetwork
-_VERSION = 2
+_VERSION = 3
 _PIECE, _LEAST_PIECE = 10 * 2**13, 2048  # numbers, and rows: enough to hide the cost of the calls
 
 
@@ -31,7 +43,8 @@ class Model(Sampler):
     """A fitted generative moment matching network, as `fit` and `load` return it.
 
     It is a `Sampler`. Printed, it shows what was decided for each column: its kind, where it
-    ends, and its commonest values. The shape of a tail is 0 for an exponential one, more for a
+    ends, and its commonest values; and the relations that every scenario keeps.
+    The shape of a tail is 0 for an exponential one, more for a
     heavier one, and from 1 on there is no finite mean.
 
     Attributes:
@@ -52,6 +65,7 @@ class Model(Sampler):
 
     refits: tuple["Model", ...]
     _margins: list[DataMargin] | None
+    _relations: Relations | None = None  # with them, the network and the gates have working columns
 
     def __init__(
         self,
@@ -72,11 +86,21 @@ class Model(Sampler):
             max(_PIECE // self.dim, _LEAST_PIECE),
         )
 
-    def _transform(self, v: Array) -> Array:
+    def _working(self, v: Array) -> Array:
         u = self._network(v)
         for gate in self._gates:
             gate.apply(u)
         return u
+
+    def _transform(self, v: Array) -> Array:
+        if not (self._relations and self._margins):
+            return self._working(v)
+        return self._relations.uniform(self._checked(self._working(v)), v[:, -1], self._margins)
+
+    def _values(self, v: Array, margins: Margins = None) -> Array:
+        if self._relations and margins is None:
+            return self._relations.values(self._checked(self._working(v)))
+        return super()._values(v, margins)
 
     def _checked(self, u: Array) -> Array:
         return np.clip(u, LOWEST, HIGHEST, out=u)  # a network cannot leave the cube
@@ -107,6 +131,11 @@ class Model(Sampler):
             >>> bool(np.allclose(model.to_keras()(v), model.transform(v), atol=1e-5))
             True
         """
+        if self._relations:
+            raise InputError(
+                "This model computes some columns from others on the data's scale, which a "
+                "network of the copula alone cannot do. Fit it with relations=False."
+            )
         from gmmn_qmc.networks._keras import keras_model
 
         return keras_model(self._network, self._gates)
@@ -130,10 +159,20 @@ def _summary(model: Model) -> tuple[str, list[list[str]], list[str]]:
     columns = f"names={list(model.names)}" if model.names else f"dim={model.dim}"
     title = f"Model({columns}, recipe={model.settings.get('recipe')!r}, refits={len(model.refits)})"
     names = model.names or [str(j) for j in range(model.dim)]
-    rows = [[name, *summarize(m)] for name, m in zip(names, model._margins or [], strict=False)]
-    label = partial(column_label, model.names)
-    rules = [f"Where {label(g.parent)} is zero, so is {label(g.child)}." for g in model._gates]
-    return title, rows, rules
+    rows = [
+        [names[j], *summarize(margin, model._categories.get(j))]
+        for j, margin in enumerate(model._margins or [])
+    ]
+    label, relations = (
+        partial(column_label, model.names),
+        model._relations or Relations([], model.dim),
+    )
+    related = {*relations.children}
+    pairs = [[relations.kept[j] for j in (g.parent, g.child)] for g in model._gates if g.of_zeros]
+    rules = [
+        f"Where {label(i)} is zero, so is {label(j)}." for i, j in pairs if not {i, j} & related
+    ]
+    return title, rows, rules + [f"{step.text}." for step in relations.steps if step.text]
 
 
 # %% ../../nbs/networks/model.ipynb #2c9d049b
@@ -150,6 +189,16 @@ def _describe(part: Any) -> dict[str, Any]:
     return {"kind": kind, **asdict(part)}
 
 
+def _describe_relations(relations: Relations) -> dict[str, Any]:
+    steps, margins = [*map(vars, relations.steps)], [*map(_describe, relations.margins)]
+    return {"steps": steps, "dim": relations.dim, "margins": margins}
+
+
+def _describe_categories(each: Categories) -> dict[str, Any]:
+    plain = all(isinstance(label, str | int | float) for label in each.labels)
+    return {"labels": each.labels if plain else [*map(str, each.labels)], "dtype": each.dtype}
+
+
 def _describe_member(model: Model) -> dict[str, Any]:
     margins = [_describe(margin) for margin in model._margins] if model._margins else None
     return {
@@ -157,18 +206,30 @@ def _describe_member(model: Model) -> dict[str, Any]:
         "margins": margins,
         "history": model.history,
         "gates": [vars(gate) for gate in model._gates],
+        "relations": model._relations and _describe_relations(model._relations),
     }
 
 
 def describe_model(model: Model) -> dict[str, Any]:
     """The contents of the model's file."""
     members = [_describe_member(member) for member in (model, *model.refits)]
-    return {"names": model.names, "settings": model.settings, "members": members}
+    categories = {j: _describe_categories(each) for j, each in model._categories.items()}
+    shared = {"names": model.names, "settings": model.settings, "categories": categories}
+    return shared | {"members": members}
 
 
 # %% ../../nbs/networks/model.ipynb #c8f09804
 def _build(kinds: dict[str, Any], description: dict[str, Any]) -> Any:
     return kinds[description.pop("kind")](**description)
+
+
+def _build_relations(stored: dict[str, Any], columns: int) -> Relations:
+    margins = [_build(_MARGINS, margin) for margin in stored["margins"]]
+    dim = as_count(stored["dim"], "its number of columns", most=MAX_DIM)
+    relations = Relations([Relation(**step) for step in stored["steps"]], dim, margins)
+    if not len(margins) == columns == max(len(relations.kept), 2):
+        raise InputError("the relations do not match the network")
+    return relations
 
 
 def _build_member(member: dict[str, Any], contents: dict[str, Any]) -> Model:
@@ -177,8 +238,10 @@ def _build_member(member: dict[str, Any], contents: dict[str, Any]) -> Model:
     margins = member["margins"]
     if max(network.shape) > 2 * MAX_DIM:
         raise InputError("the network has too many columns")
+    relations = member.get("relations") and _build_relations(member["relations"], network.shape[1])
+    dim = relations.dim if relations else network.shape[1]
     for part in (names, margins):
-        if part is not None and (not isinstance(part, list) or len(part) != network.shape[1]):
+        if part is not None and (not isinstance(part, list) or len(part) != dim):
             raise InputError("the names or the margins do not match the network")
     model = Model(
         network,
@@ -191,6 +254,10 @@ def _build_member(member: dict[str, Any], contents: dict[str, Any]) -> Model:
     for j in (j for gate in model._gates for j in (gate.parent, gate.child)):
         if type(j) is not int or not 0 <= j < model.dim or not margins:
             raise InputError("a gate does not match the network")
+    model.dim, model._relations = dim, relations or None
+    model._categories = {int(j): Categories(**c) for j, c in contents.get("categories", {}).items()}
+    if not {*model._categories} <= {*range(dim * bool(names))} or (relations and not margins):
+        raise InputError("the labels or the relations do not match the columns")
     return model
 
 
@@ -198,7 +265,7 @@ def _build_member(member: dict[str, Any], contents: dict[str, Any]) -> Model:
 def build_model(contents: dict[str, Any]) -> Model:
     """The model that `describe_model` described."""
     model, *refits = (_build_member(member, contents) for member in contents["members"])
-    if any(refit._network.shape != model._network.shape for refit in refits):
+    if any((refit.input_dim, refit.dim) != (model.input_dim, model.dim) for refit in refits):
         raise InputError("the refits do not match the model")
     model.refits = tuple(refits)
     return model

@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from tqdm import tqdm
 
 from gmmn_qmc.core._checks import (
@@ -25,6 +24,7 @@ from gmmn_qmc.core._checks import (
 from ..core._threads import one_blas_thread
 from ..estimation._risk import as_level
 from ..margins._apply import Margins
+from ..margins._categories import with_labels
 from ..sampler._base import Sampler
 from ..sampler._cube_map import draw
 from ..sampler._extrapolation import FEW_ROWS
@@ -189,5 +189,7 @@ def scenario_set(
         return ScenarioSet(scenarios, found.p, errors, level, found.rows if real else None)
     for notice in drawn.beyond_data(tail, "beyond the level"):
         notify(notice)
-    named = found.x if source.names is None else pd.DataFrame(found.x, columns=list(source.names))
+    named = (
+        found.x if source.names is None else with_labels(found.x, source.names, drawn.categories)
+    )
     return ScenarioSet(named, found.p, errors, level, None)

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._checks import Array, Indices, InputError, as_matrix, as_pandas
+from ..core._checks import Array, Indices, InputError, as_matrix, as_pandas, check_row_order
 from ..estimation._risk import as_probabilities
 from ..sampler.importance._weighted import WeightedSample
-from ..surrogates._inputs import check_row_order
 
 # %% ../../nbs/reduction/table.ipynb #57b9e932
 _COMMON = 0.02  # of the probability; rarer categories, and identifiers, get no column

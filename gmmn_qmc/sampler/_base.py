@@ -10,6 +10,7 @@ from typing import Any, cast
 
 from ..core._checks import Array, InputError, Seed, as_cube, draw_seeds, inside, notify
 from ..margins._apply import Margins
+from ..margins._categories import with_labels
 from ..points._sets import Points, notify_unbalanced
 from ._cube_map import CubeMap, ValueMap, cube_dim, draw
 from ._user_map import UserMap
@@ -97,7 +98,7 @@ class Sampler(CubeMap):
 
         Returns:
             An (n, dim) table: a DataFrame if the columns have names, otherwise an array. Values
-            keep the signs of the data.
+            keep the signs of the data, and categories their labels and their type.
 
         Example:
             >>> from scipy import stats
@@ -108,11 +109,7 @@ class Sampler(CubeMap):
         options: dict[str, Any] = {"points": points, "pseudo_observations": pseudo_observations}
         x = draw(self, n, margins=margins, rng=rng, **options)
         notify_unbalanced(points, len(x))
-        if self.names is None:
-            return x
-        import pandas as pd
-
-        return pd.DataFrame(x, columns=list(self.names), copy=False)
+        return with_labels(x, self.names, self._categories_under(margins)) if self.names else x
 
     def given(self, conditions: Any, *, margins: Margins = None, rng: Seed = 0) -> "Conditioned":
         """The sampler of only those scenarios that meet some conditions: a stress test.
@@ -122,9 +119,9 @@ class Sampler(CubeMap):
 
         Args:
             conditions: A dictionary from column names or positions to conditions, on the
-                sampler's own scale. A number fixes the column. A pair `(low, high)` bounds it,
-                ends included, with None for an open end. A fall of 5% or more in a column of
-                returns is `(None, -0.05)`.
+                sampler's own scale. A number or a category's label fixes the column. A pair
+                `(low, high)` bounds it, ends included, with None for an open end. A fall of 5% or
+                more in a column of returns is `(None, -0.05)`.
             margins: Another scale for the conditions and the scenarios, as in `sample`.
             rng: The seed of the search for the event. It hardly affects the result.
 
@@ -143,7 +140,7 @@ class Sampler(CubeMap):
             >>> bool((x[:, 0] == -2).all() and (x[:, 1] <= -1).all())
             True
         """
-        return _stress(self, as_conditions(self, conditions, {}), margins, rng)
+        return _stress(self, as_conditions(self, conditions, {}, margins), margins, rng)
 
 
 # %% ../../nbs/sampler/base.ipynb #31f379d8

@@ -4,6 +4,7 @@
 
 # %% ../../nbs/sampler/cube_map.ipynb #74b3e045
 from collections.abc import Iterator
+from types import MappingProxyType
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from gmmn_qmc.core._checks import (
 from ..core._threads import blocks, one_blas_thread, thread_map
 from ..margins import _ranks
 from ..margins._apply import Margins, apply_margins, as_margins
+from ..margins._categories import Categorised
 from ..points._sets import Points, point_stream, row_blocks, sobol_points
 
 # %% ../../nbs/sampler/cube_map.ipynb #a368d73c
@@ -37,6 +39,7 @@ class CubeMap:
     _thread_safe = True
     _piece_rows: int | None = None  # that one thread draws, from the points to the values
     _margins: Margins = None  # the scale of what was fitted
+    _categories: Categorised = MappingProxyType({})  # the labels of its columns on that scale
     _data_rows: int | None = None  # how many rows it was learned from
     _uniform = True  # whether `_transform` has uniform margins, as a copula has
 
@@ -78,6 +81,13 @@ class CubeMap:
     def _scaled(self, u: Array, margins: Margins) -> Array:
         each = as_margins(margins, self.dim, self.names, self._margins)
         return apply_margins(self._checked(u), each)
+
+    def _categories_under(self, margins: Margins) -> Categorised:
+        """Those of the columns that these `margins` leave on their own scale."""
+        if margins is None or not self._categories:
+            return dict(self._categories)
+        each = as_margins(margins, self.dim, self.names, self._margins)
+        return {j: c for j, c in self._categories.items() if each and each[j] is self._margins[j]}
 
     def _resolved(self, margins: Margins) -> Margins:
         """The user's `margins`, checked once and ready for many blocks of rows."""

@@ -14,15 +14,23 @@ from gmmn_qmc.core._checks import (
     as_floats,
     as_matrix,
     as_pandas,
+    check_row_order,
     column_names,
     listing,
 )
 
 from ..estimation._risk import as_columns
+from ..margins._categories import Categorised, with_numbers
 
 
 # %% ../../nbs/surrogates/inputs.ipynb #ab9257c9
-def as_scenarios(table: Any, name: str, names: Sequence[str] | None, dim: int | None) -> Array:
+def as_scenarios(
+    table: Any,
+    name: str,
+    names: Sequence[str] | None,
+    dim: int | None,
+    categories: Categorised | None = None,
+) -> Array:
     """The rows of a `table`, with the columns that have these `names`, or else with `dim`."""
     table = as_pandas(table)
     if getattr(table, "ndim", None) == 1 and hasattr(table, "to_frame"):
@@ -36,21 +44,12 @@ def as_scenarios(table: Any, name: str, names: Sequence[str] | None, dim: int | 
         table = table.iloc[:, [given.index(each) for each in names]]
     if not column_names(table) and (table := as_floats(table, name)).ndim == 1:
         table = table[:, None] if dim in (None, 1) else table[None]
+    if categories and column_names(table):
+        table = with_numbers(table, categories).infer_objects()
     return as_matrix(table, name, dim=dim)
 
 
 # %% ../../nbs/surrogates/inputs.ipynb #793eae90
-def check_row_order(table: Any, values: Any, both: str) -> None:
-    """Raise `InputError` if pandas would match the rows of `both` otherwise than by position."""
-    if hasattr(table, "iloc") and hasattr(values, "iloc"):
-        rows, others = table.index, values.index
-        if not rows.equals(others) and set(rows) == set(others):
-            raise InputError(
-                f"{both} have the same row labels in another order. Sort them alike, or pass the "
-                "second as an array to match them by position."
-            )
-
-
 def as_valuations(
     scenarios: Any,
     losses: Any,
@@ -59,9 +58,10 @@ def as_valuations(
     names: Sequence[str] | None = None,
     dim: int | None = None,
     prefix: str = "",
+    categories: Categorised | None = None,
 ) -> tuple[Array, Array, Sequence[str] | None]:
     """Copies of the scenarios and of their total losses, and the names of the columns."""
-    x = as_scenarios(scenarios, f"{prefix}scenarios", names, dim)
+    x = as_scenarios(scenarios, f"{prefix}scenarios", names, dim, categories)
     y = as_columns(losses, f"{prefix}losses").sum(axis=1)
     if len(x) != len(y):
         raise InputError(
@@ -74,13 +74,6 @@ def as_valuations(
             f"{count} different {prefix}scenarios are too few. Give at least {fewest}."
         )
     return x.copy(), y, column_names(scenarios)
-
-
-def as_flag(value: object, name: str) -> bool:
-    """`value`, which must be True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r:.40}.")
-    return bool(value)
 
 
 # %% ../../nbs/surrogates/inputs.ipynb #29181551

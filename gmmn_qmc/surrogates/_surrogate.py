@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core._checks import Array
+from ..core._checks import Array, as_flag, as_pandas
 from ..core._threads import one_blas_thread
 from ..display._text import table_text
 from ..estimation._printing import significant
+from ..margins._categories import Categorised, text_categories
 from ..sampler.importance._weighted import WeightedSample
 from ._ensemble import Ensemble, Fitter
-from ._inputs import as_flag, as_scenarios, as_valuations, with_prediction
+from ._inputs import as_scenarios, as_valuations, with_prediction
 from ._validation import error_table, in_tail, plot_errors, retuned
 from .additive._basis import Basis
 from .kriging._scales import Scales
@@ -48,6 +49,8 @@ class Surrogate:
         (array([2.]), ['all', 'tail'])
     """
 
+    _categories: Categorised | None = None  # an older pickle has none
+
     def __init__(
         self,
         _fitter: Fitter,
@@ -56,14 +59,16 @@ class Surrogate:
         _names: Sequence[str] | None,
         _known: Ensemble | None = None,
         _threshold: float | None = None,
+        _categories: Categorised | None = None,
     ) -> None:
         self._fitter, self._ensemble, (self._x, self._losses) = _fitter, _ensemble, _valuations
         self._names, self._known, self._threshold = _names, _known, _threshold
+        self._categories = dict(_categories or {})
 
     def __call__(self, scenarios: Any) -> Array:
         """The predicted loss in each of the `scenarios`, which are the rows of a table."""
         dim = self._x.shape[1] - (self._known is not None)
-        x = as_scenarios(scenarios, "scenarios", self._names, dim)
+        x = as_scenarios(scenarios, "scenarios", self._names, dim, self._categories)
         return self._ensemble(with_prediction(x, self._known))
 
     @cached_property
@@ -152,6 +157,9 @@ def fit_surrogate(scenarios: Any, losses: Any, *, noisy: bool = False) -> Surrog
         >>> surrogate([[1.0, -1.0, 2.0]]).round(1)
         array([4.])
     """
-    x, y, names = as_valuations(scenarios, losses, fewest=_FEWEST)
+    categories = text_categories(as_pandas(scenarios))
+    x, y, names = as_valuations(scenarios, losses, fewest=_FEWEST, categories=categories)
     fitter = Fitter(Basis(rows := WeightedSample.equal(x)), Scales(rows), as_flag(noisy, "noisy"))
-    return Surrogate(fitter, fitter(x, y, np.random.default_rng(0)), (x, y), names)
+    return Surrogate(
+        fitter, fitter(x, y, np.random.default_rng(0)), (x, y), names, _categories=categories
+    )

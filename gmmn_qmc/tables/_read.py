@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..core._checks import InputError, listing, notify
@@ -40,7 +41,9 @@ def _read_file(
     sheet: str | None,
 ) -> Found:
     table = open_table(data, header, encoding, sheet)
-    blocks = blocks_of(table.columns, dates, request.prices, request.wanted)
+    blocks = blocks_of(
+        table.columns, dates, request.prices, [*request.wanted, *(request.categories or ())]
+    )
     columns = [column for block in blocks for column in block.columns]
     request = replace(request, mark=decimal_mark(columns, table.separator, decimal))
     if len(blocks) == 1:
@@ -108,6 +111,24 @@ def _codes(missing: object) -> list[str] | None:
     return [] if codes == ["none"] else codes
 
 
+# %% ../../nbs/tables/read.ipynb #04e8d2cd
+def _with_labels(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+    known = [name.casefold() for name in table.columns]
+    for name in (n for n in request.categories or () if n != "all" and n.casefold() not in known):
+        raise InputError(f"There is no column {name!r} to read as a category. Check its name.")
+    for name in table.columns.intersection(list(request.labels)):
+        labels = np.array([*request.labels[name], None], dtype=object)
+        table = table.assign(**{name: labels[table[name].fillna(-1).to_numpy(np.intp)]})
+    return table
+
+
+def _with_values(table: pd.DataFrame) -> pd.DataFrame:
+    if not (empty := table.isna().all(axis=1)).any():
+        return table
+    notify(f"Left out {empty.sum():,} of {len(table):,} rows, which have no value at all.")
+    return table[~empty.to_numpy()]
+
+
 # %% ../../nbs/tables/read.ipynb #cdf9c631
 def read_table(
     source: Source | Sequence[Source],
@@ -121,6 +142,8 @@ def read_table(
     sheet: str | None = None,
     holds: str | None = None,
     missing: Sequence[str | float] | str | float | None = None,
+    categories: Sequence[str] | str | None = None,
+    keep_gaps: bool = False,
 ) -> pd.DataFrame:
     """Read tables as spreadsheets, databases and data vendors save them.
 
@@ -143,10 +166,12 @@ def read_table(
             Default: any data.
         missing: The numbers and words that mark a gap, besides empty cells and the likes of NA;
             or "none". Default: codes like -99.99 and -999 where they cannot be data, and CRSP's.
+        categories: Columns to read as labels, or "all" for every column of text.
+        keep_gaps: Whether to keep the rows that have gaps, with NaN, as `fit` can use them.
 
     Returns:
-        Finite floats, a column for each series, in the rows that have no gap. If there are dates,
-        they are the index, oldest first.
+        Finite floats, a column for each series, in the rows that have no gap; and any categories
+        as text. If there are dates, they are the index, oldest first.
 
     Example:
         >>> import io
@@ -159,7 +184,9 @@ def read_table(
     if not sources:
         raise InputError("The list of files is empty. Check the pattern that made it.")
     wanted = [] if columns is None else _texts(columns)
-    request = Request(wanted, "prices" if prices else holds, _codes(missing))
+    labelled = None if categories is None else _texts(categories)
+    wanted += [name for name in labelled or () if wanted and name not in (*wanted, "all")]
+    request = Request(wanted, "prices" if prices else holds, _codes(missing), categories=labelled)
     read = partial(
         _read_file, decimal=decimal, dates=dates, header=header, encoding=encoding, sheet=sheet
     )
@@ -169,4 +196,5 @@ def read_table(
     if request.holds == "prices":
         check_not_yields(series)
         check_prices(frame, lines=lines)
-    return common_rows(by_calendar_day(ordered) if ordered.index.is_unique else ordered)
+    table = by_calendar_day(ordered) if ordered.index.is_unique else ordered
+    return _with_labels(_with_values(table) if keep_gaps else common_rows(table), request)

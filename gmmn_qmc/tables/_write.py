@@ -5,6 +5,7 @@
 # %% ../../nbs/tables/write.ipynb #bf796583
 import re
 from collections.abc import Iterable, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any, BinaryIO
 
@@ -14,6 +15,7 @@ import pyarrow.csv
 
 from ..core._checks import Array
 from ..core._threads import blocks, thread_map
+from ..margins._categories import Categorised
 
 # %% ../../nbs/tables/write.ipynb #50237ba8
 _FORMULA = re.compile(r"'*\s*[-=+@\uff0d\uff1d\uff0b\uff20]|'*[\t\r]")
@@ -36,11 +38,14 @@ def _header(names: Sequence[str]) -> bytes:
 
 
 # %% ../../nbs/tables/write.ipynb #424e962b
-def _lines(rows: Array) -> pa.Buffer:
+def _lines(rows: Array, categories: Categorised) -> pa.Buffer:
     columns = [
         pa.Array.from_buffers(pa.float64(), len(rows), [None, pa.py_buffer(column)])
         for column in np.ascontiguousarray(rows.T, dtype=np.float64)
     ]
+    for j, each in categories.items():
+        cells = [_guarded(str(label)) if each.is_text else label for label in each.labels]
+        columns[j] = pa.array(cells).take(each.positions(rows[:, j]))
     batch = pa.RecordBatch.from_arrays(columns, names=[""] * len(columns))
     sink = pa.BufferOutputStream()
     pyarrow.csv.write_csv(batch, sink, pyarrow.csv.WriteOptions(include_header=False))
@@ -48,18 +53,26 @@ def _lines(rows: Array) -> pa.Buffer:
 
 
 # %% ../../nbs/tables/write.ipynb #ee73cf86
-def write_csv(file: BinaryIO, names: Sequence[str], stream: Iterable[Array]) -> None:
+def write_csv(
+    file: BinaryIO,
+    names: Sequence[str],
+    stream: Iterable[Array],
+    categories: Categorised | None = None,
+) -> None:
     """Write a header and then each block of rows as it arrives."""
     file.write(_header(names))
     for block in stream:
         pieces = [block[rows] for rows in blocks(len(block), 1 + 2**16 // len(names))]
-        file.writelines(thread_map(_lines, pieces))
+        file.writelines(thread_map(partial(_lines, categories=categories or {}), pieces))
 
 
 # %% ../../nbs/tables/write.ipynb #6008a856
 def write_frame(file: BinaryIO, frame: Any, *, parquet: bool) -> None:
     """Write the columns of a DataFrame, which hold numbers, dates or text."""
-    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    labelled = {name: object for name, kind in frame.dtypes.items() if str(kind) == "category"}
+    table = pa.Table.from_pandas(
+        frame.astype(labelled), preserve_index=False
+    ).replace_schema_metadata()
     if parquet:
         import_module("pyarrow.parquet").write_table(table, file)
         return

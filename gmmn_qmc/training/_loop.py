@@ -47,7 +47,7 @@ class Trainer(Protocol):
 
 
 # %% ../../nbs/training/loop.ipynb #41ee66aa
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..core._checks import Array, InputError, as_pandas, column_names
 from ..core._signals import ctrl_c_held_back
 from ..core._tasks import run_tasks
 from ..core._threads import blocks
+from ..margins._categories import Categorised, with_labels
 from ._loop import ValuationLoop
 from ._rounds import Round
 
@@ -28,13 +29,12 @@ class Valuer:
 
     loss: Loss
     labels: Any
+    categories: Categorised = field(default_factory=dict)
 
     def __call__(self, x: Array) -> Any:
         if self.labels is None:
             return self.loss(x.copy())
-        import pandas as pd
-
-        return self.loss(pd.DataFrame(x, columns=list(self.labels), copy=True))
+        return self.loss(with_labels(x.copy(), self.labels, self.categories))
 
 
 # %% ../../nbs/valuation/batches.ipynb #9509165c
@@ -98,7 +98,8 @@ def value_round(
         with suppress(InputError):  # the first error is the one to show
             take(i, result)
 
-    valuer, scenarios = Valuer(loss, loop.source.labels), [todo.x[rows] for rows in batches]
+    valuer = Valuer(loss, loop.source.labels, dict(loop.source.categories))
+    scenarios = [todo.x[rows] for rows in batches]
     results: Any = run_tasks(valuer, scenarios, executor, salvage)
     with closing(results):
         for i, result in results:

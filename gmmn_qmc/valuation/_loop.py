@@ -16,6 +16,7 @@ from gmmn_qmc.core._checks import (
     InputError,
     Seed,
     as_count,
+    as_flag,
     draw_seeds,
     notify,
     typed_seed,
@@ -25,7 +26,7 @@ from ..core._files import FilePath, check_writable
 from ..core._threads import one_blas_thread
 from ..estimation._estimate import as_tolerance
 from ..margins._apply import Margins
-from ..surrogates._inputs import as_flag, with_prediction
+from ..surrogates._inputs import with_prediction
 from ._checkpoint import State, check_question, check_seed, stored
 from ._question import Answer, Question
 from ._rounds import Round, joined

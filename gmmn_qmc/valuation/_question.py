@@ -11,6 +11,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ..core._checks import Array, InputError
+from ..margins._categories import with_labels
 from ._result import REACH
 from ._rounds import Round
 from ._schedule import Plan
@@ -107,9 +108,17 @@ def named(values: Any, labels: Any) -> Any:
     return pd.Series(values, labels) if values.ndim == 1 else pd.DataFrame(values, columns=labels)
 
 
+def as_given(x: Array, source: Source) -> Any:
+    """Rows of the `source`, or a single one, with its names and its categories' labels."""
+    if source.labels is None:
+        return x
+    frame = with_labels(np.array(x, ndmin=2), source.labels, source.categories)
+    return frame if x.ndim == 2 else frame.iloc[0].rename(None)
+
+
 def facts(source: Source, valued: Round, failed: object) -> tuple[int, bool, Any, Array]:
     """The `valuations`, `proxy_failed`, `scenarios` and `losses` that every result has."""
-    scenarios = named(valued.x[:, : source.dim], source.labels)
+    scenarios = as_given(valued.x[:, : source.dim], source)
     return len(valued.x), bool(failed), scenarios, valued.losses
 
 

@@ -6,16 +6,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...core._checks import Array, InputError, listing, notify
+from ...core._checks import Array, InputError, column_names, listing, notify
+from ...margins._categories import Categorised, text_categories, with_numbers
 from ...tables._read import read_table
 from ...valuation._checkpoint import STATE, stored
 from ...valuation._rounds import joined
 from ._loss_columns import Reading, parts_among
-from ._sheet import Sheet, plain
+from ._sheet import Sheet, names_of, plain
 
 
 # %% ../../../nbs/cli/valuing/known.ipynb #d7a3cd37
@@ -31,7 +33,9 @@ def _loss_names(others: list[str], sheet: Sheet, reading: Reading) -> list[str]:
     return others
 
 
-def _of_table(table: pd.DataFrame, names: Sequence[str], reading: Reading) -> tuple[Array, Array]:
+def _of_table(
+    table: pd.DataFrame, names: Sequence[str], reading: Reading, categories: Categorised
+) -> tuple[Array, Array]:
     sheet, given = Sheet(np.zeros(0), names, np.zeros(0)), [*map(str, table.columns)]
     own = [
         name if name in given else next((g for g in given if plain(g) == plain(name)), None)
@@ -46,7 +50,7 @@ def _of_table(table: pd.DataFrame, names: Sequence[str], reading: Reading) -> tu
     parts = table[labels := _loss_names(others, sheet, reading)].to_numpy()
     chosen = reading.chosen and reading.is_loss(labels[0], sheet)
     kept = parts if chosen else parts[:, parts_among(parts, labels)]
-    return table[own].to_numpy(), kept.sum(axis=1)
+    return with_numbers(table[own], categories).to_numpy(), kept.sum(axis=1)
 
 
 # %% ../../../nbs/cli/valuing/known.ipynb #f6d15b1c
@@ -59,20 +63,24 @@ def _of_folder(folder: Path, dim: int) -> tuple[Array, Array]:
     return valued.x, valued.losses
 
 
-def read_known(
-    paths: Sequence[Path], names: Sequence[str], reading: Reading
-) -> tuple[Array, Array]:
-    """The scenarios, in the columns with these `names`, and the losses of all the `paths`."""
-    found = []
+def read_known(paths: Sequence[Path], source: Any, reading: Reading) -> tuple[Array, Array]:
+    """The scenarios, in the columns of the `source`, and the losses of all the `paths`."""
+    found, names = [], names_of(source)
+    categories = text_categories(source) if column_names(source) else source._categories
+    labelled = [names[j] for j in categories] or None
     for path in paths:
         try:
             if path.is_dir():
                 found.append(_of_folder(path, len(names)))
                 continue
             table = read_table(
-                path, decimal=reading.decimal, encoding=reading.encoding, dates="ignore"
+                path,
+                decimal=reading.decimal,
+                encoding=reading.encoding,
+                dates="ignore",
+                categories=labelled,
             )
-            found.append(_of_table(table, names, reading))
+            found.append(_of_table(table, names, reading, categories))
         except InputError as error:
             raise InputError(f"--known {path}: {error}") from None
     x, losses = map(np.concatenate, zip(*found, strict=True))

@@ -33,7 +33,7 @@ def placed(key: Column, own: dict[int, Column], sheet: Sheet, mark: str) -> tupl
     """The number that each row gives itself, and its place on the sheet, or -1."""
     if np.isnan(numbers := _values(key, mark)).any():
         raise key.error(np.isnan(numbers).argmax(), "should be the number of a scenario.")
-    scenarios = {j: _values(column, mark) for j, column in own.items()}
+    scenarios = {j: _values(column, mark) for j, column in own.items() if j not in sheet.categories}
     return numbers, matched(sheet, numbers, scenarios, bool(matches(key.text, r".*\d[eE].*").any()))
 
 

@@ -95,7 +95,8 @@ class Rounds:
         """The scenarios of round `k`, counted from 0."""
         names, rounds = names_of(self._loop.source), self._loop.rounds
         first = sum(len(r.x) for r in rounds[:k])
-        return Sheet(rounds[k].x, names, first + 1 + np.arange(len(rounds[k].x), dtype=float))
+        numbers = first + 1 + np.arange(len(rounds[k].x), dtype=float)
+        return Sheet(rounds[k].x, names, numbers, self._loop.source.categories)
 
     def _read(self, k: int, *, whole: bool) -> None:
         files = _files(self._folder, k + 1)

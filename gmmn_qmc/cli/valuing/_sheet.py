@@ -4,12 +4,13 @@
 
 # %% ../../../nbs/cli/valuing/sheet.ipynb #3781b56a
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO, Self
 
 import numpy as np
 
 from ...core._checks import Array, Indices, InputError, column_names
+from ...margins._categories import Categorised
 from ...tables._write import write_csv
 from ...tables.cells._spelling import Mask
 
@@ -32,6 +33,7 @@ class Sheet:
     x: Array
     names: Sequence[str]
     numbers: Array
+    categories: Categorised = field(default_factory=dict)
 
     def _free(self, name: str, ending: str) -> str:
         return self._free(name + ending, ending) if name in map(plain, self.names) else name
@@ -50,7 +52,8 @@ class Sheet:
         return replace(self, x=self.x[rows], numbers=self.numbers[rows])
 
     def write(self, file: BinaryIO) -> None:
-        write_csv(file, [self.key, *self.names], [np.c_[self.numbers, self.x]])
+        labels = {j + 1: each for j, each in self.categories.items()}
+        write_csv(file, [self.key, *self.names], [np.c_[self.numbers, self.x]], labels)
 
 
 # %% ../../../nbs/cli/valuing/sheet.ipynb #8983cdcd

@@ -5,6 +5,7 @@
 # %% ../../../nbs/cli/valuing/source.ipynb #1c5bc22c
 import zipfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ...core._checks import Array, InputError, listing, notify, without_notices
 from ...networks._model import load
 from ...valuation.sources._base import same_signature
 from ...valuation.sources._table import TableSource
-from .._options import Reader
+from .._options import Reader, split_lists
 from ._sheet import plain
 
 
@@ -31,10 +32,11 @@ PROBABILITY = "probability"
 
 def _split(table: pd.DataFrame, column: str | None, guess: bool = True) -> tuple[pd.DataFrame, Any]:
     if column is None:
-        likely = table.columns[np.isclose(table.sum(), 1, 1e-4) & (table.min() >= 0)]
+        numbers = table.select_dtypes("number")
+        likely = numbers.columns[np.isclose(numbers.sum(), 1, 1e-4) & (numbers.min() >= 0)]
         if guess and PROBABILITY in map(plain, likely) and table.shape[1] > 1:
             return _split(table, PROBABILITY)
-        for name in table.columns.difference(likely, sort=False):
+        for name in numbers.columns.difference(likely, sort=False):
             if plain(name) == PROBABILITY:
                 notify(
                     f"The column {name!r} adds up to {table[name].sum():.6g}, not 1, so it does "
@@ -68,7 +70,11 @@ def _with_probabilities(table: pd.DataFrame, path: Path, read: Reader) -> pd.Dat
 
 
 def read_source(
-    path: Path, read: Reader, column: str | None, signature: Array | None = None
+    path: Path,
+    read: Reader,
+    column: str | None,
+    signature: Array | None = None,
+    categories: list[str] | None = None,
 ) -> tuple[Any, Any]:
     """The model or the table, and the probabilities in its `column` or the one named so.
 
@@ -78,7 +84,7 @@ def read_source(
         if column is not None:
             raise InputError("--probabilities weighs a table's rows, and a model has none.")
         return load(path), None
-    chosen = read.keywords["columns"]
+    chosen, read = read.keywords["columns"], partial(read, categories=split_lists(categories))
     table = read(path, columns=_including(chosen, column))
     begun = signature is not None and same_signature(signature, TableSource(table, 0).signature())
     if chosen and not (column or begun or PROBABILITY in map(plain, chosen)):

@@ -188,5 +188,10 @@ def fit_forecaster(
     elif recipe is not None:
         settings: dict[str, Any] = {"rng": rng, "progress": progress, "executor": executor}
         bounds = _ranges(shocks) if moving else None
+        settings |= {
+            "block": 1,
+            "missing": "none",
+            "relations": False,
+        }  # shocks, not a user's table
         model = fit(shocks, recipe=recipe, refits=refits, bounds=bounds, **settings)
     return Forecaster(garch, law, shocks, model, differences, tomorrow)

@@ -74,6 +74,7 @@ class Conditional(CubeMap):
         self._map, found = _found(source, conditions, margins, seed)
         self._chain, self._autocorrelation, self._lost = found
         self.dim, self.names = source.dim, source.names
+        self._categories = source._categories_under(margins)
         self.input_dim = cube_dim(self._map) + EXTRA_INPUTS
 
     def _source_points(self, v: Array) -> Array:

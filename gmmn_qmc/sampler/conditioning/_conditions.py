@@ -14,6 +14,7 @@ from scipy import special
 
 from ...core._checks import Array, InputError, column_position, inside
 from ...margins._apply import Margin, Margins, UniformMargin, as_margins
+from ...margins._categories import Categories
 from ...margins._inverse import distribution_function
 from .._cube_map import CubeMap, ValueMap, cube_dim, draw
 from ._event import Event
@@ -58,7 +59,13 @@ def label(sampler: CubeMap, j: int) -> str:
 
 def describe(sampler: CubeMap, conditions: Conditions) -> str:
     """The conditions in words."""
-    return " and ".join(bounds.describe(label(sampler, j)) for j, bounds in conditions.items())
+
+    def one(j: int, bounds: Bounds) -> str:
+        if (own := sampler._categories.get(j)) and bounds.fixed and bounds.low in own.numbers:
+            return f"{label(sampler, j)} = {own.labels[own.positions(np.array(bounds))[0]]}"
+        return bounds.describe(label(sampler, j))
+
+    return " and ".join(one(j, bounds) for j, bounds in conditions.items())
 
 
 # %% ../../../nbs/sampler/conditioning/conditions.ipynb #e6f6a74a
@@ -80,17 +87,35 @@ def as_bounds(value: Any, name: str) -> Bounds:
 
 
 # %% ../../../nbs/sampler/conditioning/conditions.ipynb #6398f1e3
-def as_conditions(sampler: CubeMap, given: Any, earlier: Conditions) -> Conditions:
+def _numbered(value: Any, categories: Categories | None, name: str) -> Any:
+    """A condition with numbers in place of labels. Only ordered labels can be bounds."""
+    if not categories or value is None:
+        return value
+    if not isinstance(value, tuple | list):
+        return categories.number(value, name)
+    if not categories.is_text:
+        return value
+    if categories.dtype != "ordered":
+        raise InputError(
+            f"The labels of {name} have no order. Give one of them, not {value!r:.60}."
+        )
+    return [_numbered(end, categories, name) for end in value]
+
+
+def as_conditions(
+    sampler: CubeMap, given: Any, earlier: Conditions, margins: Margins = None
+) -> Conditions:
     """The user's conditions by column position, joined with `earlier` ones."""
     if not hasattr(given, "items") or not len(given):
         raise InputError(
             "Give the conditions as a dictionary from column names or positions to values or "
             f'bounds, such as {{"A": -0.05, "B": (None, 0)}}, not {given!r:.60}.'
         )
-    joined = dict(earlier)
+    joined, categories = dict(earlier), sampler._categories_under(margins)
     for key, value in given.items():
         j = column_position(key, sampler.names, sampler.dim, "given")
-        new = as_bounds(value, name := label(sampler, j))
+        name = label(sampler, j)
+        new = as_bounds(_numbered(value, categories.get(j), name), name)
         old = joined.get(j, new)
         joined[j] = Bounds(max(old.low, new.low), min(old.high, new.high))
         if joined[j].low > joined[j].high:

@@ -40,7 +40,9 @@ def _wide(block: Block, request: Request) -> list[Series]:
     series = parse(columns, times, request)
     if request.prices:
         return sift_prices(series, positive=request.holds == "prices")
-    return sift_data(series)
+    numbers = [each for each in series if each.name not in request.labels]
+    kept = numbers and sift_data(numbers)
+    return [each for each in series if each in kept or each not in numbers]
 
 
 # %% ../../../nbs/tables/series/choice.ipynb #10d3fb88
@@ -65,7 +67,8 @@ def series_in(block: Block, request: Request) -> Found:
     labelled = any(field_of(column.name) == Field.TICKER for column in block.columns)
     if not labelled and (closes := closes_by_ticker(block.columns, request.prices)):
         return Found(parse(closes, [block.times] * len(closes), request), used_header=True)
-    if block.times is not None and (series := long_form(block.columns, block.times, request)):
+    dated = None if request.categories else block.times
+    if dated is not None and (series := long_form(block.columns, dated, request)):
         return Found(series)
     series = _wide(block, request)
     numbers = sum(column.holds == Kind.NUMBER for column in block.columns)

@@ -39,9 +39,13 @@ def _rules(x: Array, columns: list[int]) -> tuple[Array, Array]:
 _COMMON_ZEROS = 0.1  # holidays are 3% to 5% of weekdays
 
 
-def zero_pairs(x: Array, cells: Sequence[Cells]) -> list[tuple[int, int]]:
+def zero_pairs(
+    x: Array, cells: Sequence[Cells], spared: Sequence[int] = ()
+) -> list[tuple[int, int]]:
     """Pairs (parent, child) of columns of `x`, where the child is zero whenever the parent is."""
-    columns = [j for j, c in enumerate(cells) if c.tied.any() and not x[:, j].all()]
+    columns = [
+        j for j, c in enumerate(cells) if c.tied.any() and j not in spared and not x[:, j].all()
+    ]
     if len(columns) < 2:
         return []
     rules, counts = _rules(x, columns)

@@ -14,7 +14,7 @@ from ...core._checks import Array, InputError, listing, notify
 from ...core._threads import one_blas_thread
 from ...surrogates._inputs import with_prediction
 from ...surrogates._surrogate import Surrogate
-from .._question import Event, as_threshold, named
+from .._question import Event, as_given, as_threshold
 from ..drivers._effects import shapley_effects
 from ..drivers._sample import Sample
 from ..drivers._scenario import likeliest
@@ -98,7 +98,13 @@ class FollowUp:
         known = source.prior.ensemble if isinstance(source.prior, Known) else None
         valuations = whole.valued.x, whole.valued.losses
         return Surrogate(
-            whole.fitter, whole.ensemble, valuations, source.names, known, self.threshold
+            whole.fitter,
+            whole.ensemble,
+            valuations,
+            source.names,
+            known,
+            self.threshold,
+            source.categories,
         )
 
     @property
@@ -144,4 +150,4 @@ class FollowUp:
         assert self.threshold is not None
         scenario = likeliest(sample, predict, self.threshold, whole.generator(8))
         self._caution("the tail scenario is")
-        return named(scenario, whole.source.labels and list(whole.source.labels))
+        return as_given(scenario, whole.source)

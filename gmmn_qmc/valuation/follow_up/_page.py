@@ -71,7 +71,9 @@ def _drivers(result: TailRisk | Valued) -> Markup:
             "Std. error": effects["stderr"].map("{:.1%}".format),
         }
         if isinstance(result, TailRisk):
-            columns["Tail scenario"] = [significant(x, 4) for x in result.tail_scenario]
+            columns["Tail scenario"] = [
+                significant(x, 4) if isinstance(x, float) else str(x) for x in result.tail_scenario
+            ]
     cells = pd.DataFrame(columns).iloc[(-effects["shapley"].to_numpy()).argsort(kind="stable")]
     rows = shortened([*cells.itertuples(name=None)], ("…",) * (1 + len(columns)))
     figure = new_figure(7.5, chart_height(min(len(effects), MOST_BARS)))

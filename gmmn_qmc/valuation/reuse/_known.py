@@ -28,7 +28,14 @@ def as_known(known: object, source: Source) -> list[Array]:
             "known must be a pair (scenarios, losses): a table with the source's columns, and a "
             "loss for each of its rows."
         )
-    found = as_valuations(*known, fewest=1, names=source.names, dim=source.dim, prefix="known ")
+    found = as_valuations(
+        *known,
+        fewest=1,
+        names=source.names,
+        dim=source.dim,
+        prefix="known ",
+        categories=source.categories,
+    )
     return [*found[:2]]
 
 

@@ -8,11 +8,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 
 from ...core._checks import Array, Indices
+from ...margins._categories import Categorised
 from ...sampler._extrapolation import beyond_data
 from ...sampler.importance._scaling import defensive_scaling
 from ...sampler.importance._weighted import Proposal, WeightedSample
@@ -37,6 +39,7 @@ class Source:
     dim: int
     names: Sequence[str] | None
     labels: Any  # the names as the user gave them
+    categories: Categorised = MappingProxyType({})
     inputs: int | None = None
     data_rows: float | None = None  # behind a model
     freedom = 1.0  # of the model's error

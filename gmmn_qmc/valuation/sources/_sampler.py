@@ -33,7 +33,7 @@ class SamplerSource(Source):
         self._sampler, self._margins, self._seed = sampler, sampler._resolved(margins), seed
         self.dim, self.names, self.labels = sampler.dim, sampler.names, sampler.names
         self.inputs, self.data_rows = sampler.input_dim, sampler._rows_behind()
-        self.freedom = model_freedom(sampler)
+        self.freedom, self.categories = model_freedom(sampler), sampler._categories_under(margins)
 
     def _pool(
         self, sampler: Sampler, n: int, proposal: Proposal, seed: list[int]

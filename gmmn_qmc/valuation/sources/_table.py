@@ -9,10 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ...core._checks import Array, Indices, InputError, as_matrix, column_names
+from gmmn_qmc.core._checks import (
+    Array,
+    Indices,
+    InputError,
+    as_matrix,
+    as_pandas,
+    check_row_order,
+    column_names,
+)
+
 from ...estimation._risk import as_probabilities
+from ...margins._categories import text_categories, with_numbers
 from ...sampler.importance._weighted import Proposal, WeightedSample
-from ...surrogates._inputs import check_row_order
 from .._rounds import systematic_picks
 from ._base import FOLDS, LEAST_BUDGET, PILOT, RANDOM_FACTOR, Source
 
@@ -24,7 +33,11 @@ class TableSource(Source):
     size: int
 
     def __init__(self, table: Any, seed: int, probabilities: Any = None) -> None:
-        self._x, self.names = as_matrix(table, "source"), column_names(table)
+        self.categories, self.names = (
+            text_categories(table := as_pandas(table)),
+            column_names(table),
+        )
+        self._x = as_matrix(with_numbers(table, self.categories), "source")
         self.labels = None if self.names is None else list(getattr(table, "columns", self.names))
         p = as_probabilities(probabilities, len(self._x))
         check_row_order(table, probabilities, "The table and the probabilities")
