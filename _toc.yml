@@ -198,6 +198,7 @@ parts:
                 sections:
                   - file: nbs/training/untidy/codes
                   - file: nbs/training/untidy/table
+                  - file: nbs/training/untidy/conditional
                   - file: nbs/training/untidy/augmentation
                   - file: nbs/training/untidy/completion
                   - file: nbs/training/untidy/resampling
@@ -523,6 +524,8 @@ parts:
                   - file: nbs/experiments/accuracy/drivers
                   - file: nbs/experiments/accuracy/scenario_sets
                   - file: nbs/experiments/accuracy/small_tables
+                  - file: nbs/experiments/accuracy/margins
+                  - file: nbs/experiments/accuracy/untidy
               - file: nbs/experiments/speed/index
                 sections:
                   - file: nbs/experiments/speed/benchmarks

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..core._checks import Array
-from ._pareto import fit_pareto
+from ._kinds import tally
 
 # %% ../../nbs/margins/censored.ipynb #b77dcdcc
 Hazard = Callable[[Array, float, Array], Array]
@@ -30,6 +30,9 @@ def _weibull(x: Array, t: float, p: Array) -> Array:
 
 
 # %% ../../nbs/margins/censored.ipynb #dc410d3b
+_PRIOR = 1.6  # the spread of a family's second parameter: 0.4 for a Pareto shape
+
+
 class _Fit(NamedTuple):
     deviance: float
     hazard: Callable[[Array], Array]
@@ -42,7 +45,7 @@ def _fitted(family: Hazard, edges: Array, counts: Array) -> _Fit:
         hazard = family(edges, edges[0], p)
         shares = -np.diff(np.exp(hazard[0] - hazard), append=0)
         found = 2 * special.xlogy(counts, counts / counts.sum() / np.maximum(shares, 1e-300)).sum()
-        return float(np.nan_to_num(found, nan=1e300))
+        return float(np.nan_to_num(found + (p[1] / _PRIOR) ** 2, nan=1e300))
 
     start = {"initial_simplex": [[0, 0.1], [1, 0.1], [0, 1]], "xatol": 1e-3, "fatol": 1e-2}
     with np.errstate(all="ignore"):
@@ -56,37 +59,52 @@ _BINS, _FEWEST_FITTED, _REJECTED = 32, 40, 0.01
 
 def _fits(seen: Array, count: int, start: float) -> list[_Fit]:
     """The families' fits to the upper part of the ascending positive values `seen`."""
+    repeats = tally(seen)[1]
+    dispersion = min(repeats @ repeats / len(seen), 2)
     while True:
         lower = np.unique(seen[np.arange(_BINS) * len(seen) // _BINS])
         edges = np.unique(np.r_[lower, start])
         counts = np.diff(seen.searchsorted(edges, "right"), append=len(seen) + count)
         fits = [_fitted(family, edges, counts) for family in (_pareto, _lognormal, _weibull)]
-        limit = special.chdtri(max(len(edges) - 3, 1), _REJECTED)
+        limit = dispersion * special.chdtri(max(len(edges) - 3, 1), _REJECTED)
         if min(fit.deviance for fit in fits) < limit or len(seen) < 2 * max(count, _FEWEST_FITTED):
             return fits
         seen = seen[len(seen) // 2 :]
 
 
 # %% ../../nbs/margins/censored.ipynb #55e3b152
+_THETAS = np.geomspace(0.01, 3, 40)  # shapes over scales, for excesses with the mean 1
+_MOST_SHAPE = 0.5
+
+
+def _rarities(count: int) -> Array:
+    return -np.log1p(-(np.arange(count) + 0.5) / count)
+
+
+def pareto_beyond(seen: Array, count: int, start: float) -> Array:
+    """Ascending values for `count` rows above `start`, which the ascending values `seen` are not."""
+    threshold = seen[-1 - min(len(seen) // 5, max(int(3 * np.sqrt(len(seen))), 10 * count))]
+    if len(excesses := seen[seen > threshold] - threshold) < 3:
+        return np.full(count, start)
+    thetas, k = _THETAS / excesses.mean(), len(excesses)
+    exact = np.log1p(np.outer(thetas, excesses)).sum(axis=1)
+    total = exact + count * np.log1p(thetas * (start - threshold))
+    shapes = np.minimum(total / k, _MOST_SHAPE)
+    best = np.argmax(k * np.log(thetas / shapes) - exact - total / shapes)
+    return np.asarray(
+        start + (1 / thetas[best] + start - threshold) * np.expm1(shapes[best] * _rarities(count))
+    )
+
+
+# %% ../../nbs/margins/censored.ipynb #84420709
 _HANDFUL = 10
-_MOST_SHAPE = 0.5  # of that tail, so that a drawn value cannot dwarf the data
 _REACH = np.geomspace(1e-6, 1e9, 1500)  # excesses at which a hazard is inverted
 
 
-def _few_beyond(seen: Array, rarities: Array, start: float) -> Array:
-    threshold = seen[-1 - min(len(seen) // 5, int(3 * np.sqrt(len(seen))))]
-    if len(excesses := seen[seen > threshold] - threshold) < 3:
-        return np.full(len(rarities), start)
-    scale, shape = fit_pareto(excesses)
-    local = max(scale + min(shape, _MOST_SHAPE) * (start - threshold), 0)
-    return np.asarray(start + local * rarities * special.exprel(min(shape, _MOST_SHAPE) * rarities))
-
-
 def values_beyond(seen: Array, count: int, start: float) -> Array:
-    """Ascending values for `count` rows above `start`, which the ascending values `seen` are not."""
-    rarities = -np.log1p(-(np.arange(count) + 0.5) / count)
+    """The same from the three families, for the rows that a limit at `start` has cut off."""
     if count < _HANDFUL or len(np.unique(seen)) < _HANDFUL:
-        return _few_beyond(seen, rarities, start)
+        return pareto_beyond(seen, count, start)
     origin = 0.0 if seen[0] >= 0 else 2 * seen[0] - start
     positive = seen[seen > origin] - origin
     unit, logs = float(np.median(positive)), []
@@ -96,6 +114,6 @@ def values_beyond(seen: Array, count: int, start: float) -> Array:
             reached = np.nan_to_num(
                 fit.hazard(top + _REACH) - fit.hazard(np.array(top)), nan=np.inf
             )
-            logs.append(np.interp(rarities, reached.clip(max=1e3), np.log(_REACH)))
+            logs.append(np.interp(_rarities(count), reached.clip(max=1e3), np.log(_REACH)))
     weights = special.softmax([-fit.deviance / 2 for fit in fits])
     return np.asarray(start + unit * np.exp(weights @ np.array(logs)))

@@ -51,9 +51,11 @@ def _margin(completed: Array, nature: Nature, p: Array | None) -> DataMargin:
 _MOST_COPIES, _COPIED_CELLS = 32, 2**19  # a row with a thirtieth of the mean weight is still drawn
 
 
-def _tidied(table: Table, natures: Sequence[Nature], several: bool, seed: int) -> Ranked:
+def _tidied(
+    table: Table, natures: Sequence[Nature], several: bool, seed: int, *, once: bool = False
+) -> Ranked:
     (n, d), p, seeds = table.values.shape, table.probabilities, draw_seeds(seed, 3)
-    copies = placing_count(n * d) if several else 1
+    copies = placing_count(n * d) if several and not once else 1
     x = table.values[None] if table.is_complete else completions(table, natures, copies, seeds[0])
     margins = thread_map(lambda j: _margin(x[:, :, j], natures[j], p), range(d))
     if p is not None:
@@ -157,7 +159,7 @@ class Data:
         chosen = bootstrap_picks(len(table.values), self.block, generator)
         if not table.is_plain:
             return _tidied(
-                table.take(_with_values(table, chosen)), self.natures, self.several, seed
+                table.take(_with_values(table, chosen)), self.natures, self.several, seed, once=True
             )
 
         def sort(j: int) -> tuple[NDArray[np.int32], Array]:

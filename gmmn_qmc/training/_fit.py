@@ -17,6 +17,7 @@ from tqdm import tqdm
 from gmmn_qmc.training.untidy._notices import (
     notify_ends,
     notify_gaps,
+    notify_gaps_in_tails,
     notify_heavy_tails,
     notify_series,
     notify_weights,
@@ -122,7 +123,9 @@ def _sampler_job(sampler: Sampler, recipe: Recipe, begun_in: int, said: _Said) -
 # %% ../../nbs/training/fit.ipynb #522fc9de
 def _notify_about(table: Table, data: Data, said: _Said, spared: set[int]) -> None:
     """The notices about the user's `table` and the working columns of `data`, but those `spared`."""
-    notify_gaps(table)
+    if not table.is_complete:
+        notify_gaps(table)
+        notify_gaps_in_tails(table)
     notify_weights(table)
     if said.block is None:
         notify_series(table)

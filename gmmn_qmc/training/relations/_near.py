@@ -39,10 +39,12 @@ def _pair(search: Search, child: int, parent: int) -> list[Relation]:
     if len(x) < _FEWEST_ROWS or (rho := abs(score_correlation(x)[0, 1])) < _CLOSE:
         return []
     (line, residuals), kind = _line(x[:, :1], x[:, 1]), "plus"
-    if search.lowest[[parent, child]].min() > 0:
-        by_ratio = x[:, 1] - np.median(x[:, 1] / x[:, 0]) * x[:, 0]
+    if search.lowest[[parent, child]].min() >= 0:
+        by_ratio = x[:, 1] - x[:, 1].sum() / x[:, 0].sum() * x[:, 0]
         if _typical(by_ratio) < _FOR_RATIO * _typical(residuals):
             kind, line, residuals = "times", np.array([1.0, 0]), by_ratio
+    if kind == "times" and (search.x[search.x[:, parent] == 0, child] > 0).any():
+        return []  # something is no multiple of nothing
     implied = np.sqrt(1 - min(rho, 0.99999) ** 2) * _typical(x[:, 1])
     text = f"{search.names[child]} stays close to {search.names[parent]}"
     straight = _typical(residuals) < _CURVED * implied

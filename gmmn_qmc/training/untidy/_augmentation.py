@@ -16,6 +16,7 @@ from gmmn_qmc.sampler.importance._mixture import (
 
 from ...core._checks import Array, Indices
 from ..ties._gibbs import sweep
+from ._conditional import draw_gaps
 from ._table import Mask
 
 
@@ -37,6 +38,11 @@ class Column:
         """Whether any score is unknown."""
         return len(self.distinct) < len(self.values)
 
+    @property
+    def has_intervals(self) -> bool:
+        """Whether any value is tied or censored."""
+        return len(self.distinct) < np.count_nonzero(~np.isnan(self.values))
+
     def start(self, generator: np.random.Generator) -> Array:
         """Scores in the right order."""
         n = len(self.values)
@@ -44,6 +50,12 @@ class Column:
         seen, gaps = places[~np.isnan(places)], np.isnan(places)
         places[gaps] = np.floor(generator.choice(seen, gaps.sum())) + generator.random(gaps.sum())
         return self.ranked(places)
+
+    def start_like(self, other: "Column", theirs: Array, z: Array) -> None:
+        """Move the scores `z` to where the `other` column has those that are in order."""
+        rows, wanted = np.flatnonzero(self._ordered), np.sort(theirs[other._ordered])
+        places = np.linspace(0, len(wanted) - 1, len(rows))
+        z[rows[z[rows].argsort()]] = np.interp(places, np.arange(len(wanted)), wanted)
 
     def ranked(self, z: Array) -> Array:
         """The normal scores of the ranks of `z`."""
@@ -96,7 +108,7 @@ class _Factor:
 
 
 # %% ../../../nbs/training/untidy/augmentation.ipynb #00082f55
-_MOST_COMPONENTS = 6  # enough for tail dependence on either side, and for a few clusters
+_MOST_COMPONENTS = 4  # two missed tail dependence, and six drifted where little was seen
 _ROWS_PER_COLUMN = 20  # of each component
 _RIDGE = 1e-4  # keeps a covariance invertible where columns have the same ranks
 
@@ -125,6 +137,8 @@ class Chain:
         self.z = np.column_stack([column.start(generator) for column in columns])
         self._factors = [_Factor(values, d, generator) for values in categories]
         self._free = np.flatnonzero([column.is_free for column in columns])
+        self._bounded = np.flatnonzero([column.has_intervals for column in columns])
+        self._missing = np.column_stack([np.isnan(column.values) for column in columns])
         count = int(np.clip(len(self.z) // (_ROWS_PER_COLUMN * d), 1, _MOST_COMPONENTS))
         self._members = kmeans_plus_plus(self.z, np.zeros(d), count, generator)
 
@@ -136,22 +150,44 @@ class Chain:
     def _shifts(self) -> Array:
         return sum((each.effects[each.levels] for each in self._factors), np.zeros(self.z.shape))
 
-    def step(self) -> None:
-        """Draw the mixture, then each row's component, then all that is unknown."""
-        x, generator = self.z - self._shifts(), self._generator
-        for factor in self._factors:
-            factor.refit(x)
-        law = _drawn_mixture(x, self._members, generator)
+    def _draw(self, x: Array, limits: Array) -> None:
+        """Draw the missing levels, each row's component, and the residuals `x` within `limits`."""
+        law, generator = self._law, self._generator
         for factor in self._factors:
             factor.redraw(x, law, generator)
-        self._members, shifts = law.draw_components(x, generator), self._shifts()
-        limits = np.zeros((2, *x.T.shape))
-        for j in self._free:
-            limits[:, j] = self._columns[j].limits(self.z[:, j]) - shifts[:, j]
-        for k, (mean, inverse) in enumerate(zip(law.means, law.inverses, strict=True)):
+        self._members = draw_gaps(x, self._missing, law, generator)
+        shifts = self._shifts()
+        for k, inverse in enumerate(law.inverses if len(self._bounded) else ()):
             own, precision = np.flatnonzero(self._members == k), inverse.T @ inverse
-            centred, room = x[own] - mean, limits.take(own, axis=2) - mean[:, None]
-            sweep(centred, centred @ precision, room, self._free, precision, 0.0, 1, generator)
-            x[own] = centred + mean
+            centred = x[own] - law.means[k]
+            room = limits.take(own, axis=2) - (law.means[k] + shifts[own]).T
+            sweep(centred, centred @ precision, room, self._bounded, precision, 0.0, 1, generator)
+            x[own] = centred + law.means[k]
+        self.z = x + shifts
+
+    def _limits(self) -> Array:
+        limits = np.zeros((2, *self.z.T.shape))
+        for j in self._bounded:
+            limits[:, j] = self._columns[j].limits(self.z[:, j])
+        return limits
+
+    def step(self) -> None:
+        """Draw the mixture, then all that is unknown, and rank the columns anew."""
+        x = self.z - self._shifts()
+        for factor in self._factors:
+            factor.refit(x)
+        self._law = _drawn_mixture(x, self._members, self._generator)
+        self._draw(x, self._limits())
         for j in self._free:
-            self.z[:, j] = self._columns[j].ranked(x[:, j] + shifts[:, j])
+            self.z[:, j] = self._columns[j].ranked(self.z[:, j])
+
+    def follow(self, leader: "Chain", sweeps: int) -> None:
+        """Start from what a chain on other rows of the same table has learned."""
+        for j in self._free:
+            self._columns[j].start_like(leader._columns[j], leader.z[:, j], self.z[:, j])
+        for ours, theirs in zip(self._factors, leader._factors, strict=True):
+            _, here, there = np.intersect1d(ours.distinct, theirs.distinct, return_indices=True)
+            ours.effects[here] = theirs.effects[there]
+        self._law, limits = leader._law, self._limits()
+        for _ in range(sweeps):
+            self._draw(self.z - self._shifts(), limits)

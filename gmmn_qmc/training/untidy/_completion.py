@@ -4,12 +4,13 @@
 
 # %% ../../../nbs/training/untidy/completion.ipynb #786b4a9b
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ...core._checks import Array, draw_seeds
 from ...core._threads import one_blas_thread, thread_map
-from ...margins._censored import values_beyond
+from ...margins._censored import pareto_beyond, values_beyond
 from ...margins._kinds import Declared, Nature, nature_of
 from ._augmentation import Chain, Column
 from ._table import Table
@@ -43,7 +44,9 @@ def _extend(x: Array, z: Array, last: float, floor: Array, step: float) -> None:
         return
     inner = np.sort(np.delete(x, rows))
     start = max(inner[-1], floor[rows].min())
-    beyond = values_beyond(inner, len(rows), start)
+    beyond = (values_beyond if np.isfinite(floor[rows]).any() else pareto_beyond)(
+        inner, len(rows), start
+    )
     x[rows[z[rows].argsort()]] = (
         start + step * np.round((beyond - start) / step) if step else beyond
     )
@@ -64,37 +67,49 @@ def _values(column: Column, z: Array, nature: Nature) -> Array:
 
 
 # %% ../../../nbs/training/untidy/completion.ipynb #27b041af
-_BURN_IN, _BETWEEN = 30, 3  # steps; twice as many left the error where most of a tail is missing
+_BURN_IN = 60  # steps; with 30, tails that were mostly missing came out too short
+_SWEEPS, _FEWEST_STEPS = 4, 3  # of a chain that follows another; and then, and between copies
+_CELLS_BETWEEN = 2**17  # a small table has time for more steps between its copies
 
 
-def _completed(table: Table, natures: Sequence[Nature], count: int, seed: int) -> Array:
+def _completed(
+    table: Table, natures: Sequence[Nature], count: int, seed: int, leader: Chain | None
+) -> tuple[Array, Chain]:
     x, d = table.values, table.values.shape[1]
     unordered = [j for j, each in table.categories.items() if len(each.labels) > 2]
     unordered = unordered[: d - 1]  # the chain needs a score
-    ordered = [j for j in range(d) if j not in unordered]
-    never = np.zeros(len(x), bool)
+    ordered, never = [j for j in range(d) if j not in unordered], np.zeros(len(x), bool)
     columns = [
         Column(x[:, j], never if table.censored is None else table.censored[:, j]) for j in ordered
     ]
     hints = np.column_stack(
         [x[:, :0], *(h for h in (table.hints, table.probabilities) if h is not None)]
     )
-    columns += [Column(hint, never) for hint in hints.T if not np.isnan(hint).all()]
+    columns += [
+        Column(hint if not np.isnan(hint).all() else 0.0 * never, never) for hint in hints.T
+    ]
     chain = Chain(columns, [x[:, j] for j in unordered], np.random.default_rng(seed))
+    steps = [
+        _BURN_IN,
+        *[np.clip(_CELLS_BETWEEN // x.size, _FEWEST_STEPS, _BURN_IN // 3)] * (count - 1),
+    ]
+    if leader:
+        chain.follow(leader, _SWEEPS)
+        steps = [_FEWEST_STEPS] * count
     copies = np.repeat(x[None], count, axis=0)
-    for k, copy in enumerate(copies):
-        for _ in range(_BETWEEN if k else _BURN_IN):
+    for copy, due in zip(copies, steps, strict=True):
+        for _ in range(due):
             chain.step()
         for j, values in zip(unordered, chain.categories, strict=True):
             copy[:, j] = values
         for j, column, z in zip(ordered, columns, chain.z.T, strict=False):
             if not column.exact.all():
                 copy[:, j] = _values(column, z, natures[j])
-    return copies
+    return copies, chain
 
 
 # %% ../../../nbs/training/untidy/completion.ipynb #7f1a475b
-_PART_ROWS, _PART_VALUES = 2**13, 2**10
+_PART_ROWS, _PART_VALUES = 2**12, 2**10
 
 
 def completions(table: Table, natures: Sequence[Nature], count: int, seed: int) -> Array:
@@ -105,10 +120,11 @@ def completions(table: Table, natures: Sequence[Nature], count: int, seed: int) 
     order, seeds = np.argsort(seen + generator.random(n)), draw_seeds(generator, parts)
     copies = np.empty((count, n, d))
 
-    def fill(k: int) -> None:
+    def fill(k: int, leader: Chain | None) -> Chain | None:
         rows = order[k::parts]
-        copies[:, rows] = _completed(table.take(rows), natures, count, seeds[k])
+        copies[:, rows], chain = _completed(table.take(rows), natures, count, seeds[k], leader)
+        return None if leader else chain
 
     with one_blas_thread():
-        thread_map(fill, range(parts))
+        thread_map(partial(fill, leader=fill(0, None)), range(1, parts))
     return copies

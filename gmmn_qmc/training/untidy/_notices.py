@@ -42,6 +42,30 @@ def notify_gaps(table: Table) -> None:
         )
 
 
+# %% ../../../nbs/training/untidy/notices.ipynb #5eb1ce8d
+_EXTREME, _MOSTLY = 0.05, 0.6  # shares: of the rows, and of their cells in one column
+_LOOKED_AT = 2**14
+
+
+def notify_gaps_in_tails(table: Table) -> None:
+    """Name a column that is mostly missing just where another is extreme."""
+    x, label = (
+        table.values[:: len(table.values) // _LOOKED_AT + 1],
+        partial(column_label, table.names),
+    )
+    gaps, (low, high) = np.isnan(x), np.nanquantile(x, [_EXTREME, 1 - _EXTREME], axis=0)
+    extreme = np.c_[x < low, x > high].astype(np.float32)
+    shares = extreme.T @ gaps / np.maximum(extreme.sum(axis=0), _FEWEST_TOGETHER)[:, None]
+    shares *= shares > 2 * gaps.mean(axis=0)
+    k, j = np.unravel_index(shares.argmax(), shares.shape)
+    if shares[k, j] >= _MOSTLY:
+        side, i = divmod(int(k), x.shape[1])
+        notify(
+            f"Where {label(i)} is {['lowest', 'highest'][side]}, {shares[k, j]:.0%} of {label(int(j))} "
+            "is missing. Tail figures that need it are largely extrapolated, and tend to be too low."
+        )
+
+
 # %% ../../../nbs/training/untidy/notices.ipynb #fac86e8d
 _PAST_ONE = 1e-5  # of the scenarios
 
