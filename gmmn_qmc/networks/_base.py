@@ -51,9 +51,11 @@ class BaseArrays(NamedTuple):
     tables: Array32  # of each lead, of the radius, and of the way back
     mixing: Array32
     whitening: Array32
+    hides_radius: bool
 
 
-NO_BASE = BaseArrays(0, 0.0, *np.zeros((3, 1, 1), np.float32))
+_NONE = np.zeros((1, 1), np.float32)
+NO_BASE = BaseArrays(0, 0.0, _NONE, _NONE, _NONE, hides_radius=False)
 LARGEST_SQUARE = 1e12  # keeps the cube's corners within single precision
 
 
@@ -73,6 +75,8 @@ def _draw_components(base: BaseArrays, t: Array32, radius: Array32) -> None:
         factor = load(radius, 0, at) * root_of_sum(square / length, 0.0)
         for j in range(base.leads, len(t)):
             store(t, j, at, load(t, j, at) * factor)
+        centre = abs(2.0 * (len(t) - base.leads) - 1.0) ** 0.5
+        store(radius, 0, at, root_of_sum(length * 2.0, 0.0) - centre)
 
 
 # %% ../../nbs/networks/base.ipynb #aad58677
@@ -88,6 +92,9 @@ def apply_base(base: BaseArrays, z: Array32, scratch: Array32) -> None:
         for j in range(d):
             store(t, j, at, load(z, j + spare * (j > 0), at))
     _draw_components(base, t, x)
+    if base.hides_radius:
+        for at in range(0, z.shape[1], WIDTH):
+            store(z, 1, at, load(x, 0, at))
     multiply(base.mixing.T, t, x, SET)
     for j in range(d):
         for at in range(0, z.shape[1], WIDTH):
@@ -116,6 +123,7 @@ class Base:
     leads: int
     mixing: Array32
     whitening: Array32
+    hides_radius: bool = False
 
     def __post_init__(self) -> None:
         d, matrices = len(self.mixing), (self.mixing, self.whitening)
@@ -132,4 +140,6 @@ class Base:
         rest = len(self.mixing) - self.leads
         radii = _radii(rest / 2, (self.df + self.leads) / 2) if rest else GRID
         tables = np.array([*leads, radii, _unsqueezed_scores(self.df)], np.float32)
-        return BaseArrays(self.leads, float(self.df), tables, self.mixing, self.whitening)
+        return BaseArrays(
+            self.leads, float(self.df), tables, self.mixing, self.whitening, bool(self.hides_radius)
+        )

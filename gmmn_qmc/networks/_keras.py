@@ -98,6 +98,8 @@ def _base(base: Base, z: Tensor) -> Tensor:
         rest = t[:, base.leads :]
         length = _ops.sum(rest * rest, axis=1, keepdims=True) + 1e-20
         parts.append(rest * _on_grid(tables[-2], radius) * _ops.sqrt(square) / _ops.sqrt(length))
+        if base.hides_radius:
+            radius = _ops.sqrt(2 * length) - (2 * (d - base.leads) - 1) ** 0.5
     w = _times(_ops.concatenate(parts, axis=1), base.mixing.T)
     w = w / _ops.sqrt(_root(w))
     x = _times(_on_grid(tables[-1], REACH * w / (2 + _ops.abs(w))), base.whitening.T)

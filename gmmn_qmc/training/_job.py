@@ -29,7 +29,7 @@ from ._quick_check import plain_miss
 from ._rows import Rows, check_shape
 from ._settings import MIN_ROWS, as_choice
 from ._tail import TailRecipe
-from ._tail_format1 import Format1Trainer
+from ._tail_format1 import Format1Trainer, Format2Trainer
 from ._tail_trainer import TailTrainer
 
 # %% ../../nbs/training/job.ipynb #14520b43
@@ -60,7 +60,7 @@ def _trainer(
     recipe: Recipe, found: TrainingSet, seed: int, start: Start | None, begun_in: int
 ) -> Trainer:
     if isinstance(recipe, TailRecipe):
-        kind = Format1Trainer if begun_in == 1 else TailTrainer
+        kind = {1: Format1Trainer, 2: Format2Trainer}.get(begun_in, TailTrainer)
         first, *others = (cast(Rows, rows).normal_scores() for rows in found.placed)
         scores = np.hstack([first, *others]) if others else first  # a large table is not copied
         return kind(recipe, scores, seed, start, len(found.placed) * found.copies)

@@ -86,6 +86,8 @@ class TailTrainer:
     Data with ties may come as several `copies`, end to end, each with its ties placed anew.
     """
 
+    _may_hide_radius = True
+
     @one_blas_thread()
     def __init__(
         self,
@@ -108,8 +110,10 @@ class TailTrainer:
         if not like:  # one copy differs from its law as much as independent rows do
             table = target.table if copies == 1 else slices.tabulate(first)
             copula = copula.judged(first, slices, table, generator)
+            if self._may_hide_radius and copula.radius_misleads(n):
+                copula = copula.with_radius_hidden()
         self._copula = copula if copies == 1 else self._fit_base(scores, generator, copula)
-        base, loadings, _, leads, _, shrinkage, aligned = self._copula
+        base, loadings, _, leads, _, shrinkage, aligned, _ = self._copula
         direction, tables = quantile_tables(slices, target, n)
         self._penalties = Penalties.of(loadings, shrinkage, direction, aligned=aligned)
         self._first_component = direction @ first

@@ -162,7 +162,7 @@ def _truth(*, case: str, tables: int, rng: int) -> dict[str, Any]:
 def tasks(scale: Scale) -> Iterator[Task]:
     full = scale == "paper"
     for case in CASES if full else ["gaps-t4_d5-dependent", "censored-pareto"]:
-        runs = (40 if case.startswith("series") else 20) if full else 1
+        runs = (50 if case in ("series-24", "series-90") else 16) if full else 1
         sizes = {"runs": runs, "refits": 8 if full else 2, "changes": CHANGES[scale]["tail"]}
         yield Task(f"untidy/{case}/truth", _truth, {"case": case, "tables": 200 if full else 4})
         yield Task(f"untidy/{case}/tail", _runs, {"case": case} | sizes)
