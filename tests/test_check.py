@@ -123,7 +123,7 @@ def test_degenerate_data_give_a_finite_report(shape, tmp_path):
         (np.ones((40, 3)), r"shape \(rows, 2\)"),
         (np.eye(2), "at least 30"),
         (np.c_[np.arange(40), np.ones(40)], "'column 1' has the same value"),
-        (np.c_[np.arange(40), np.full(40, np.nan)], "NaN in row 0"),
+        (np.c_[np.arange(40), np.full(40, np.nan)], "column 1 has 0 exact values"),
     ],
 )
 def test_bad_data_are_refused(data, message):

@@ -93,14 +93,16 @@ def test_fit_passes_its_options_on(run, data, model, tmp_path, monkeypatch):
         "fit", data, "-o", tmp_path / "m", "--checkpoint", tmp_path / "c", *options
     )
     [((table,), keywords)] = calls
-    assert status == 0 and table.shape == (200, 4)
-    assert "'desk'" in err and "200 of 400 rows because of gaps in 'spare'" in err
+    assert status == 0 and table.shape == (400, 4)
+    assert "'desk'" in err and table.spare.isna().sum() == 200
     assert keywords == {
         "recipe": gq.PaperRecipe(epochs=3),
         "refits": 2,
         "rng": 0,
         "progress": True,
         "checkpoint": tmp_path / "c",
+        "block": None,
+        "relations": True,
         "discrete": ["金", "spare"],
         "continuous": [],
         "bounds": {"=SUM(A1)": (0, None)},
@@ -155,7 +157,7 @@ def test_check_reads_only_the_columns_of_the_model(run, model, data, tmp_path):
         ("fit DATA -o m --epochs 5", "--recipe paper"),
         ("fit DATA -o m --steps -1", "steps"),
         ("fit DATA -o m --columns oil", "no column 'oil'"),
-        ("fit DATA -o m --columns desk,spare", "text or dates in 'desk'"),
+        ("fit DATA -o m --categories desks", "no column 'desks'"),
         ("fit DATA -o m --dates american", "day-first"),
         ("fit DATA -o m --encoding klingon", "Unknown encoding"),
         ("sample DATA -n 8", "model"),

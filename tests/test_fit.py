@@ -242,10 +242,10 @@ def changed(row, column, value):
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [
-        (changed(7, 1, np.nan), {}, "NaN in row 7.*'b'"),
+        (changed(slice(7, None), 1, np.nan), {}, "'b' has 7 exact values"),
         (changed(7, 2, np.inf), {}, "infinite value in row 7.*'c'"),
         (changed(slice(None), 0, 3.0), {}, "'a' is constant"),
-        (changed(0, 0, 1).assign(name="text"), {}, "'name' holds"),
+        (changed(0, 0, 1).assign(name="text"), {}, "'name' is constant"),
         (changed(0, 0, 1).set_axis(["a", "a", "b"], axis=1), {}, "'a' occurs more than once"),
         (DATA[:, :1], {}, "one column"),
         (DATA[:10], {}, "too few rows"),

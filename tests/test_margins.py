@@ -117,7 +117,7 @@ def test_declarations_overrule_the_data():
     x = declared(counts, "continuous").ppf(U[2:-1])
     assert len(set(x)) > 9000 and x.mean() == pytest.approx(counts.mean(), abs=0.01)
     shares = CLAIMS / CLAIMS.max() / 2
-    assert fit_margin(shares).ppf(U)[-1] <= 1 < declared(shares, None, (0, np.inf)).ppf(U)[-1]
+    assert declared(shares, None, (0, 1)).ppf(U)[-1] <= 1 < fit_margin(shares).ppf(U)[-1]
     assert shares.max() < declared(shares, None, (0, 0.6)).ppf(U)[-1] <= 0.6
 
 

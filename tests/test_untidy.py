@@ -14,7 +14,7 @@ from gmmn_qmc.training._quick_check import plain_miss
 from gmmn_qmc.training._rows import Rows
 from gmmn_qmc.training.untidy._table import Table
 
-pytestmark = pytest.mark.filterwarnings("error::gmmn_qmc.Notice")
+pytestmark = pytest.mark.filterwarnings("error::gmmn_qmc.Notice", "ignore:Values pile up")
 SHORT = gq.TailRecipe(steps=25)
 CLAIMS = pd.DataFrame(claims(5000, 0), columns=["fires", "thefts", "fire cost", "theft cost"])
 

@@ -62,7 +62,7 @@ def _notify_dates(table: "pd.DataFrame") -> None:
 
     if table.index.dtype.kind != "M":
         return
-    notify("The dates are left out of the fit, which draws each scenario independently.")
+    notify("The dates are left out of the fit, which treats the rows as independent draws.")
     numbers = table.select_dtypes("number")
     if numbers.shape[1] and (numbers.diff().var() < numbers.var() / 10).all():
         notify(

@@ -13,8 +13,12 @@ _MOST_MISFIT = 1.0  # a true Pareto law passes about 19 times in 20
 _MOST_MAXIMUM, _LEAST_MEAN = 2.0, 0.8  # as multiples of the excesses' own
 
 
-def _fits(excesses: Array) -> bool:
-    """Whether a Pareto law describes these ascending `excesses`."""
+def _fits(excesses: Array, step: float) -> bool:
+    """Whether a Pareto law describes these ascending `excesses`, but for their rounding."""
+    if step:
+        first, last = (excesses.searchsorted(excesses, side) for side in ("left", "right"))
+        within = (np.arange(len(excesses)) + 0.5 - first) / (last - first)
+        excesses = np.sort(excesses + step * (within - 0.5))
     k, (scale, shape) = len(excesses), fit_pareto(excesses)
     rarity = np.log1p(shape * excesses / scale) / shape
     terms = (2 * np.arange(k) + 1) * (np.log(-np.expm1(-rarity)) - rarity[::-1])
@@ -61,6 +65,6 @@ def fit_tail(
             top[above] - threshold - step / 2, None if weights is None else weights[above]
         )
         raised = top[-1 - above.sum() // 2]
-        if (top > raised).sum() < _FEWEST_RAISED or _fits(excesses):
+        if (top > raised).sum() < _FEWEST_RAISED or _fits(excesses, step):
             return threshold, *fit_cautious_pareto(excesses, threshold - median)
         threshold = raised

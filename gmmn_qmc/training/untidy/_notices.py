@@ -21,14 +21,17 @@ from ._table import Table
 _SHOWN, _FEWEST_TOGETHER = 5, 10
 
 
+def _some(items: Sequence[str]) -> str:
+    return ", ".join(items[:_SHOWN]) + f" and {len(items) - _SHOWN} more" * (len(items) > _SHOWN)
+
+
 def notify_gaps(table: Table) -> None:
     """Say how much is missing, and what is assumed of it."""
     if not (gaps := np.isnan(table.values)).any():
         return
     shares, label = gaps.mean(axis=0), partial(column_label, table.names)
     worst = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
-    where = ", ".join(f"{100 * shares[j]:.2g}% of {label(j)}" for j in worst[:_SHOWN])
-    where += f", and some of {len(worst) - _SHOWN} more" * (len(worst) > _SHOWN)
+    where = _some([f"{100 * shares[j]:.2g}% of {label(j)}" for j in worst])
     notify(
         f"{gaps.sum():,} of {gaps.size:,} cells are missing: {where}. All {len(gaps):,} rows are "
         "used. The gaps are taken to be missing at random: like the values seen in rows that are "
@@ -74,22 +77,26 @@ def notify_ends(
     table: Table, natures: Sequence[Nature], margins: Sequence[DataMargin], spared: Collection[int]
 ) -> None:
     """Name the columns, other than those `spared`, whose upper end may need an option."""
+    piles, shares = [], []
     for j, (nature, margin) in enumerate(zip(natures, margins, strict=True)):
         (low, high), column, label = nature.bounds, table.values[:, j], column_label(table.names, j)
         if j in spared or nature.kind == "discrete":
             continue
         if high and high in nature.point_masses:
-            notify(
-                f"{(column == high).sum():,} values of {label} stand at its maximum, {high:,.10g}, "
-                "and no scenario will pass it. If they are larger values that were cut off there, "
-                "as by a policy limit, mark them with censored (on the command line, --censored). "
-                "If it is a true bound, say so with bounds."
-            )
+            piles.append(f"{(column == high).sum():,} of {label} at {high:,.10g}")
         elif low >= 0 and margin.ppf(np.array(1 - _PAST_ONE)) > 1 >= np.nanmax(column):
-            notify(
-                f"The values of {label} lie between 0 and 1, and some scenarios will pass 1. If it "
-                "is a share or a probability, give it the bounds (0, 1)."
-            )
+            shares.append(label)
+    if piles:
+        notify(
+            f"Values pile up at a maximum, which no scenario will pass: {_some(piles)}. If they are "
+            "larger values that were cut off, as by a policy limit, mark them with censored (on "
+            "the command line, --censored). If it is a true bound, say so with bounds."
+        )
+    if shares:
+        notify(
+            f"The values of {_some(shares)} lie between 0 and 1, and some scenarios will pass 1. "
+            "Give a share or a probability the bounds (0, 1)."
+        )
 
 
 # %% ../../../nbs/training/untidy/notices.ipynb #b998a049
@@ -142,9 +149,8 @@ def notify_weights(table: Table) -> None:
     for j, name in enumerate(table.names or [""] * len(sums)):
         name, total = name.strip().casefold(), sums[j]
         averages_one = _WEIGHT_NAME.fullmatch(name) and abs(total / len(table.values) - 1) < 1e-3
-        if (abs(total - 1) < 1e-3 or averages_one or _PLAIN_NAME.fullmatch(name)) and table.values[
-            :, j
-        ].min() >= 0:
+        likely = abs(total - 1) < 1e-3 or averages_one or _PLAIN_NAME.fullmatch(name)
+        if likely and table.values[:, j].min() >= 0 and np.median(table.values[:, j]) > 0:
             notify(
                 f"The values of {column_label(table.names, j)} look like the rows' weights, and "
                 "were learned as data. If they are weights, pass them as probabilities and leave "
