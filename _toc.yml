@@ -26,6 +26,8 @@ parts:
     chapters:
       - file: nbs/evidence/bias
       - file: nbs/evidence/small_tables
+      - file: nbs/evidence/margins
+      - file: nbs/evidence/untidy
       - file: nbs/evidence/tail_risk_accuracy
       - file: nbs/evidence/rare_events
       - file: nbs/evidence/follow_ups

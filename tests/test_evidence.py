@@ -46,6 +46,7 @@ SLICES = [
     Slice("few-rows/survival_clayton_d2/tail", {}, SHORTFALLS, TRAINED),
     Slice("gain/nested_gumbel_d3/tail-sobol", {}, SHORTFALLS, SAMPLED),
     Slice("held-out/250-0/tail", {}, ("Anderson–Darling",), NOISY),
+    Slice("margins/confirming/quakes", {"splits": 1}, ("model",), NOISY),
     Slice("portfolio-fit/stocks_d3/t-unstructured", TWO, ("statistic",), TRAINED),
     Slice("reference/gumbel_d2", {"mc_runs": 2}, ("es99", "value"), 1e-9),
     Slice("retrained/gumbel_d2/tail-3", {}, SHORTFALLS, TRAINED),
@@ -61,6 +62,7 @@ SLICES = [
     Slice("ties/claims/0", {}, ("model", "mean amount"), NOISY),
     Slice("two-factor/two_factor_d8/tail-2", {}, SHORTFALLS, TRAINED),
     Slice("unseen/singular_d2/tail", {}, ("es99",), NOISY),
+    Slice("untidy/weights/tail", {"runs": 1}, ("value", np.s_[:, 2:]), NOISY),
     Slice("variance-reduction/stocks_d3/tail-sobol", TWO, ("shortfall",), SAMPLED),
     Slice("verdicts/correct/t4_d3-100", {}, ("failed",), 0),
 ]

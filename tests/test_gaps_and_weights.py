@@ -65,7 +65,7 @@ def test_codes_are_gaps_unless_the_user_says_otherwise(code):
     x[::25, 1] = code
     model, said = fit(x, recipe=SHORT)
     assert f"{code} in column 1 (24 of 600 rows)" in said and "missing='none'" in said
-    assert 0 < np.quantile(model.sample(1024, rng=0), [0.005, 0.995]).min()
+    assert np.quantile(model.sample(1024, rng=0), [0.005, 0.995]).min() > 0
     assert np.quantile(model.sample(1024, rng=0)[:, 1], 0.99) < 10
     model, said = fit(x, recipe=SHORT, missing="none")
     assert abs((model.sample(1024, rng=0)[:, 1] == code).mean() - 0.04) < 0.003

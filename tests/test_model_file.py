@@ -2,20 +2,25 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tracemalloc
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gmmn_qmc as gq
+from gmmn_qmc.core._checks import without_notices
+from gmmn_qmc.training._loop import read_checkpoint
 
 # These files stand for what users have stored. Never regenerate them; add a folder per format.
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -173,3 +178,46 @@ def test_any_rearrangement_is_refused_or_harmless(tmp_path_factory, first, secon
     refused_or_harmless(
         rewritten(tmp_path_factory.getbasetemp(), "contents.json", text, entries=NEWEST)
     )
+
+
+@pytest.mark.parametrize("name", ["table", "copula"])
+def test_format_3_gives_the_samples_it_always_gave(name, tmp_path):
+    gq.load(FIXTURES / f"format3/{name}.gmmn").save(tmp_path / "again.gmmn")
+    found = pd.DataFrame(gq.load(tmp_path / "again.gmmn").sample(16, rng=0)).rename(columns=str)
+    expected = pd.read_csv(FIXTURES / f"format3/{name}.csv")
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-4, atol=1e-5)
+
+
+@without_notices()
+def test_a_checkpoint_of_format_3_gives_its_model_and_refits(tmp_path):
+    table = pd.read_csv(FIXTURES / "format3/data.csv")
+    path, weights = (
+        Path(shutil.copy(FIXTURES / "format3/checkpoint", tmp_path)),
+        table.pop("weight"),
+    )
+    stored, recipe = read_checkpoint(path), gq.TailRecipe(steps=50, hidden=(8, 8))
+    model = gq.fit(
+        table, probabilities=weights, recipe=recipe, refits=2, checkpoint=path, progress=False
+    )
+    assert list(model.history) == stored.history
+    assert model.refits[1].sample(16, rng=0).equals(stored.refits[1].sample(16, rng=0))
+
+
+THIRD = entries_of(FIXTURES / "format3/table.gmmn")
+
+
+@settings(quick, max_examples=150)
+@given(st.integers(0, 10**4), st.integers(0, 10**4), st.sampled_from([*ODD_VALUES, "swap"]))
+def test_rearranged_relations_and_labels_are_refused_or_harmless(
+    tmp_path_factory, first, second, value
+):
+    contents = json.loads(THIRD["contents.json"])
+    spots = [*places(contents["categories"]), *places(contents["members"][0]["relations"]["steps"])]
+    (a, i), (b, j) = spots[first % len(spots)], spots[second % len(spots)]
+    a[i], b[j] = deepcopy((b[j], a[i]) if value == "swap" else (value, b[j]))
+    path = rewritten(
+        tmp_path_factory.getbasetemp(), "contents.json", json.dumps(contents), entries=THIRD
+    )
+    with suppress(gq.InputError):
+        model = gq.load(path)
+        assert not model.sample(64, rng=0).isna().any(axis=None) and repr(model)

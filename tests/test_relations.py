@@ -57,6 +57,7 @@ def tables():
     hot = dict(zip("abcd", np.eye(4)[level].T, strict=True))
     yield hot | {"x": z[0] + level % 2}, "a + b + c + d == 1"
     yield {"a": hot["a"], "b": hot["b"], "x": z[0]}, "a + b <= 1"
+    yield {"part": a * rng.beta(2, 4, N), "whole": a}, "0 <= part <= whole"
     yield {"paid": a * ratio, "incurred": a, "b": b}, "0 <= paid <= incurred"
     yield {"low": z[0] - rng.exponential(size=N), "high": z[0]}, "low <= high"
     yield (

@@ -65,6 +65,21 @@ for ask, loss in zip(asked, [loss, loss, system]):
     print(time.perf_counter() - start)
 """
 
+FIT = """
+import time, warnings
+import numpy as np
+import gmmn_qmc as gq
+from scipy import stats
+warnings.simplefilter("ignore")
+for n, d in [(500, 3), (2000, 5), (100_000, 10)]:  # the first warms up
+    x = gq.copulas.StudentT(0.5, df=4, dim=d).sample(n, points="pseudo", margins=stats.t(5), rng=0)
+    gaps = np.where(np.random.default_rng(0).random(x.shape) < 0.2, np.nan, x)
+    for table in (x, gaps if "block" in gq.fit.__kwdefaults__ else x):
+        start = time.perf_counter()
+        gq.fit(table, rng=0, progress=False)
+        print(time.perf_counter() - start)
+"""
+
 
 class Version:
     """The package in a `folder`, with a cache of compiled kernels below `scratch`."""
@@ -102,6 +117,11 @@ class Version:
         names = ["probability", "expectation", "probability, three branches"]
         return dict(zip(names, self.numbers(QUESTIONS), strict=True))
 
+    def fit(self) -> dict[str, float]:
+        sizes = "2,000 by 5", "100,000 by 10"
+        names = [f"fit, {size}{how}" for size in sizes for how in ("", ", with gaps")]
+        return dict(zip(names, self.numbers(FIT)[2:], strict=True))
+
 
 JOBS: dict[Callable[[Version], dict[str, float]], int] = {
     Version.first_risk: 3,
@@ -109,6 +129,7 @@ JOBS: dict[Callable[[Version], dict[str, float]], int] = {
     Version.sample: 5,
     Version.tail_risk: 3,
     Version.questions: 3,
+    Version.fit: 3,
 }
 
 

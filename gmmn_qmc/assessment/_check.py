@@ -50,13 +50,13 @@ def _by_name(wanted: tuple[str, ...], data: Any, notes: list[str]) -> Any:
 
 # %% ../../nbs/assessment/check.ipynb #37d5d256
 def _lined_up(
-    model: Sampler, data: Any, notes: list[str], *said: Any
+    model: Sampler, data: Any, notes: list[str], **said: Any
 ) -> tuple[Table, tuple[str, ...]]:
     if model.dim < 2:
         raise InputError("A check compares dependence, so it needs at least two columns.")
     if model.names and column_names(data):
         data = _by_name(model.names, data, notes)
-    table = read_data(data, *said, categories=model._categories)
+    table = read_data(data, categories=model._categories, **said)
     as_matrix(
         np.broadcast_to(0.0, table.values.shape), "data", dim=model.dim, least_rows=FEWEST_ROWS
     )
@@ -171,7 +171,8 @@ def check(
     """
     check_sampler(model)
     generator, notes = as_generator(rng), list[str]()
-    given, all_names = _lined_up(model, as_pandas(data), notes, probabilities, censored, missing)
+    said = {"probabilities": probabilities, "censored": censored, "missing": missing}
+    given, all_names = _lined_up(model, as_pandas(data), notes, **said)
     x, unseen = comparable_rows(given, getattr(model, "_relations", None), generator, notes)
     uniform = _on_uniform_scale(model, x)
     x, columns = _thinned(x, generator, notes)

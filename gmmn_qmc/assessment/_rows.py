@@ -47,7 +47,8 @@ def comparable_rows(
     size = max(round(size), FEWEST_ROWS)
     if size < n or table.probabilities is not None:
         notes.append(
-            f"The {n:,} rows are worth some {size:,} complete ones of equal weight, and so many were compared."
+            f"The {n:,} rows are worth some {size:,} complete ones of equal weight, and so many "
+            "were compared."
         )
     order = generator.permutation(n)
     return x[order[weighted_picks(p[order], size, 1, generator)[0]]], unseen

@@ -46,8 +46,9 @@ def _reached(values: "pd.Series[Any]", marks: "pd.Series[Any]") -> Any:
         cells.replace("", "inf").str.replace(r",(?=\d\d?$)", ".", regex=True), errors="coerce"
     )
     if limits.isna().any():
+        stray = marks[limits.isna().to_numpy()].iloc[0]
         raise InputError(
-            f"In --censored, the column {marks.name!r} holds {marks[limits.isna().to_numpy()].iloc[0]!r}. "
+            f"In --censored, the column {marks.name!r} holds {stray!r}. "
             "Give flags such as 1 and 0, or limits as plain numbers."
         )
     return values.to_numpy() >= limits.to_numpy()

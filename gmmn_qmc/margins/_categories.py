@@ -68,7 +68,9 @@ class Categories:
     def numbered(self, column: Any, name: str) -> Array:
         """The numbers for a Series of labels, with NaN for a gap."""
         codes, labels = column.factorize()
-        return np.array([*(self.number(label, name) for label in labels), np.nan])[codes]
+        return np.array([*(self.number(label, name) for label in labels), np.nan]).take(
+            np.asarray(codes, np.intp)
+        )
 
 
 Categorised: TypeAlias = Mapping[int, Categories]  # by the columns' positions

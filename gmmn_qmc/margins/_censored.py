@@ -49,7 +49,7 @@ def _fitted(family: Hazard, edges: Array, counts: Array) -> _Fit:
 
     start = {"initial_simplex": [[0, 0.1], [1, 0.1], [0, 1]], "xatol": 1e-3, "fatol": 1e-2}
     with np.errstate(all="ignore"):
-        best = optimize.minimize(deviance, [0, 0], method="Nelder-Mead", options=start)  # type: ignore[call-overload]
+        best = optimize.minimize(deviance, [0, 0], method="Nelder-Mead", options=start)
     return _Fit(best.fun, lambda x: family(x, edges[0], best.x))
 
 
@@ -82,7 +82,7 @@ def _rarities(count: int) -> Array:
 
 
 def pareto_beyond(seen: Array, count: int, start: float) -> Array:
-    """Ascending values for `count` rows above `start`, which the ascending values `seen` are not."""
+    """Ascending values for `count` rows above `start`, from the ascending ones `seen` below."""
     threshold = seen[-1 - min(len(seen) // 5, max(int(3 * np.sqrt(len(seen))), 10 * count))]
     if len(excesses := seen[seen > threshold] - threshold) < 3:
         return np.full(count, start)

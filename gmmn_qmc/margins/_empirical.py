@@ -214,7 +214,8 @@ def margin_of(ordered: Array, nature: Nature, weights: Array | None = None) -> D
     n, (values, counts) = len(ordered), tally(ordered)
 
     def cumulative() -> Array:
-        return counts.cumsum() / n if weights is None else weights.cumsum()[counts.cumsum() - 1]
+        ends: Indices = counts.cumsum()
+        return ends / n if weights is None else weights.cumsum()[ends - 1]
 
     if nature.kind == "discrete":
         return DiscreteMargin(values.copy(), cumulative())

@@ -29,7 +29,7 @@ from .untidy._table import Table
 
 # %% ../../nbs/training/data.ipynb #275f328d
 class Ranked(NamedTuple):
-    """The `rows` of so many `copies`, their `margins`, and the `labels` in each category's column."""
+    """The `rows` of so many `copies`, their `margins`, and each category's `labels`."""
 
     rows: Rows
     margins: list[DataMargin]
@@ -69,7 +69,7 @@ def _tidied(
 
 # %% ../../nbs/training/data.ipynb #3d6f0941
 class TrainingSet(NamedTuple):
-    """The `rows`; the same, `placed` for training once or several times; and what goes with them."""
+    """The `rows`; the same, `placed` once or several times; and what goes with them."""
 
     rows: Rows | Array
     placed: Sequence[Rows | Array]

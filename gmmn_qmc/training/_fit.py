@@ -112,7 +112,8 @@ class _Said(NamedTuple):
 def _sampler_job(sampler: Sampler, recipe: Recipe, begun_in: int, said: _Said) -> Job:
     if any(np.size(each) for each in said if each is not None):
         raise InputError(
-            f"{', '.join(said._fields[:-1])} and missing describe data. Leave them out for a sampler."
+            f"{', '.join(said._fields[:-1])} and missing describe data. "
+            "Leave them out for a sampler."
         )
     if not isinstance(sampler, Model):
         return Job(sampler, sampler.names, recipe, begun_in)
@@ -122,7 +123,7 @@ def _sampler_job(sampler: Sampler, recipe: Recipe, begun_in: int, said: _Said) -
 
 # %% ../../nbs/training/fit.ipynb #522fc9de
 def _notify_about(table: Table, data: Data, said: _Said, spared: set[int]) -> None:
-    """The notices about the user's `table` and the working columns of `data`, but those `spared`."""
+    """Notices about the user's `table`, and the columns of `data` that are not `spared`."""
     if not table.is_complete:
         notify_gaps(table)
         notify_gaps_in_tails(table)

@@ -85,7 +85,8 @@ def _as_bounds(pair: Any, column: Array, label: str) -> tuple[float, float]:
     if not low <= np.nanmin(column) <= np.nanmax(column) <= high:
         raise InputError(
             f"The bounds of {label} are {low:g} and {high:g}, but its values run from "
-            f"{np.nanmin(column):g} to {np.nanmax(column):g}. Widen the bounds, or correct the data."
+            f"{np.nanmin(column):g} to {np.nanmax(column):g}. "
+            "Widen the bounds, or correct the data."
         )
     return low, high
 

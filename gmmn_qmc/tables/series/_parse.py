@@ -126,7 +126,9 @@ def parse(
     check_distinct(chosen)
     labelled = {c: _numbered(c, request) for c in chosen if _is_category(c, request)}
     others = [column for column in chosen if column not in labelled]
-    found = labelled | dict(zip(others, others and _all_decoded(others, request), strict=True))
+    found = labelled | dict(
+        zip(others, _all_decoded(others, request) if others else [], strict=True)
+    )
     results, series, left_out = [found[column] for column in chosen], [], {}
     notify_codes([(column.name, each) for column, each in zip(chosen, results, strict=True)])
     for column, (values, *_) in zip(chosen, results, strict=True):

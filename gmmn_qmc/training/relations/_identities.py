@@ -78,8 +78,8 @@ def _candidates(search: Search) -> tuple[list[int], Array]:
     columns = sorted(search.free, key=lambda j: np.isnan(search.some[:, j]).sum())
     while len(x := complete_rows(search.some[:, columns])) < len(columns) + _SPARE_ROWS and columns:
         columns.pop()
-    order = np.lexsort([np.abs(x).mean(axis=0), search.lowest[columns] < 0]) if columns else []
-    order = [k for k in order if np.ptp(x[:, k])]
+    ranked = np.lexsort([np.abs(x).mean(axis=0), search.lowest[columns] < 0]).tolist()
+    order = [k for k in ranked if np.ptp(x[:, k])]
     return [columns[k] for k in order], x[:, order]
 
 
@@ -119,14 +119,14 @@ def _stick_breaking(search: Search, child: int, parents: list[int], c: Array) ->
         return []
     weights = dict(sorted({child: 1.0, **{parents[k]: -c[k] for k in parts}}.items()))
     sides = [[search.names[j] for j in side] for side in (weights, [parents[k] for k in whole])]
-    text = f"{_sum_text(sides[0], np.array([*weights.values()]))} = {_sum_text(sides[1], c[[*whole, -1]])}"
+    text = " = ".join(map(_sum_text, sides, [np.array([*weights.values()]), c[[*whole, -1]]]))
     steps, known = [], whole.tolist()
     for k in sorted(parts, key=lambda k: -c[k] * search.ordered[parents[k]].mean()):
         remaining = c[None, [*known, -1]] / -c[k]
         steps.append(
             Relation("times", parents[k], [parents[i] for i in known], remaining, capped=True)
         )
-        known.append(k)
+        known.append(int(k))
     return [*steps, Relation("equal", child, parents, c[None], text, bounds=np.array([0, np.inf]))]
 
 

@@ -63,9 +63,5 @@ def category_of(members: Array) -> Array:
     hot, gaps = members == 1, np.isnan(members)
     always = not (members.sum(axis=1) == 0).any()
     unseen = np.where(gaps.sum(axis=1) == 1, gaps.argmax(axis=1), np.nan) if always else np.nan
-    return (
-        np.select(
-            [hot.any(axis=1), gaps.any(axis=1)], [hot.argmax(axis=1), unseen], members.shape[1]
-        )
-        * 1.0
-    )
+    cases = [hot.any(axis=1), gaps.any(axis=1)], [hot.argmax(axis=1), unseen]
+    return np.select(*cases, members.shape[1]).astype(np.float64)

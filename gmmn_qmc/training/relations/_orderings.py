@@ -24,23 +24,35 @@ def _candidates(search: Search) -> list[tuple[int, int]]:
     return sorted(overlaps, key=lambda pair: -overlaps[pair])[:_MOST_PAIRS]
 
 
-def _presses(search: Search, pair: tuple[int, int], pairs: int) -> bool:
+def _pressure(search: Search, pair: tuple[int, int], pairs: int) -> float:
+    """The share of rows in which the stand-in breaks the ordering, if it counts; else 0."""
     x = complete_rows(search.some[:, pair])
-    if (
-        len(x := x[x[:, 1] != 0]) <= _EXPECTED
-        or not np.ptp(x, axis=0).all()
-        or (x[:, 0] > x[:, 1]).any()
-    ):
-        return False
-    breaks = np.greater(*stand_in(x).T).mean() * len(x)
-    return bool(breaks > _EXPECTED + np.log(pairs) and not np.greater(*search.x[:, pair].T).any())
+    x = x[x[:, 1] != 0]
+    if len(x) <= _EXPECTED or not np.ptp(x, axis=0).all() or (x[:, 0] > x[:, 1]).any():
+        return 0.0
+    share = float(np.greater(*stand_in(x).T).mean())
+    enough = share * len(x) > _EXPECTED + np.log(pairs)
+    return share if enough and not np.greater(*search.x[:, pair].T).any() else 0.0
+
+
+# %% ../../../nbs/training/relations/orderings.ipynb #515da93e
+_FEW_BREAKS, _FEW_TIES = 0.05, 0.005  # shares of the rows
+
+
+def _kind(search: Search, child: int, parents: list[int], pressure: float) -> str:
+    x = complete_rows(search.some[:, [child, *parents]])
+    tied = (x[:, 0] == x[:, 1:].min(axis=1)) & (x[:, 0] != 0)
+    if pressure < _FEW_BREAKS and tied.sum() <= _FEW_TIES * len(x):
+        return "below"
+    return "plus" if search.lowest[child] < 0 else "times"
 
 
 # %% ../../../nbs/training/relations/orderings.ipynb #7375cb06
 def find_orderings(search: Search) -> None:
     """Add the orderings."""
     pairs, above = _candidates(search), dict[int, list[int]]()
-    for i, j in sorted(pair for pair in pairs if _presses(search, pair, len(pairs))):
+    pressures = {pair: _pressure(search, pair, len(pairs)) for pair in pairs}
+    for i, j in sorted(pair for pair in pairs if pressures[pair]):
         above.setdefault(i, []).append(j)
     for child in sorted(above, key=lambda j: -search.ordered[j].mean()):
         kept = [search.steps[j] for j in above[child] if j in search.steps and j in above]
@@ -48,8 +60,6 @@ def find_orderings(search: Search) -> None:
         parents = [j for j in above[child] if j not in implied and search.is_apart(j, child)]
         if parents:
             text = " and ".join(f"{search.names[child]} <= {search.names[j]}" for j in parents)
-            kind, least = (
-                "plus" if search.lowest[child] < 0 else "times",
-                np.eye(len(parents), len(parents) + 1),
-            )
+            kind = _kind(search, child, parents, sum(pressures[child, j] for j in parents))
+            least = np.eye(len(parents), len(parents) + 1)
             search.add([Relation(kind, child, parents, least, text, capped=True)])

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -23,8 +24,10 @@ _DIGITS = 12  # a share of 1 must not come out as 0.9999999999999999
 
 
 def working_column(step: Relation, x: Array) -> Array:
-    """The working column of a relation of the kind "times" or "plus", for the rows `x`."""
+    """The working column of a relation that has one of its own, for the rows `x`."""
     a, child = step.anchor(x), x[:, step.child]
+    if step.kind == "below":
+        return child
     if step.kind == "plus":
         return np.asarray(child - a)
     some = a > 10.0**-_DIGITS * np.nanmax(a)
@@ -47,7 +50,7 @@ class Search:
         labelled = {
             j for j, each in table.categories.items() if each.is_text or len(each.labels) > 2
         }
-        limited = (
+        limited: Any = (
             np.zeros(len(self.names), bool)
             if table.censored is None
             else table.censored.any(axis=0)

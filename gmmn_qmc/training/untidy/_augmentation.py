@@ -41,7 +41,7 @@ class Column:
     @property
     def has_intervals(self) -> bool:
         """Whether any value is tied or censored."""
-        return len(self.distinct) < np.count_nonzero(~np.isnan(self.values))
+        return len(self.distinct) < int(np.count_nonzero(~np.isnan(self.values)))
 
     def start(self, generator: np.random.Generator) -> Array:
         """Scores in the right order."""
@@ -136,7 +136,7 @@ class Chain:
         self._columns, self._generator, d = columns, generator, len(columns)
         self.z = np.column_stack([column.start(generator) for column in columns])
         self._factors = [_Factor(values, d, generator) for values in categories]
-        self._free = np.flatnonzero([column.is_free for column in columns])
+        self._free = [j for j, column in enumerate(columns) if column.is_free]
         self._bounded = np.flatnonzero([column.has_intervals for column in columns])
         self._missing = np.column_stack([np.isnan(column.values) for column in columns])
         count = int(np.clip(len(self.z) // (_ROWS_PER_COLUMN * d), 1, _MOST_COMPONENTS))
@@ -167,7 +167,7 @@ class Chain:
 
     def _limits(self) -> Array:
         limits = np.zeros((2, *self.z.T.shape))
-        for j in self._bounded:
+        for j in self._bounded.tolist():
             limits[:, j] = self._columns[j].limits(self.z[:, j])
         return limits
 

@@ -64,8 +64,9 @@ def notify_gaps_in_tails(table: Table) -> None:
     if shares[k, j] >= _MOSTLY:
         side, i = divmod(int(k), x.shape[1])
         notify(
-            f"Where {label(i)} is {['lowest', 'highest'][side]}, {shares[k, j]:.0%} of {label(int(j))} "
-            "is missing. Tail figures that need it are largely extrapolated, and tend to be too low."
+            f"Where {label(i)} is {['lowest', 'highest'][side]}, {shares[k, j]:.0%} of "
+            f"{label(int(j))} is missing. Tail figures that need it are largely extrapolated, and "
+            "may be well off."
         )
 
 
@@ -88,9 +89,9 @@ def notify_ends(
             shares.append(label)
     if piles:
         notify(
-            f"Values pile up at a maximum, which no scenario will pass: {_some(piles)}. If they are "
-            "larger values that were cut off, as by a policy limit, mark them with censored (on "
-            "the command line, --censored). If it is a true bound, say so with bounds."
+            f"Values pile up at a maximum, which no scenario will pass: {_some(piles)}. If they "
+            "are larger values that were cut off, as by a policy limit, mark them with censored "
+            "(on the command line, --censored). If it is a true bound, say so with bounds."
         )
     if shares:
         notify(
@@ -141,8 +142,8 @@ def notify_weights(table: Table) -> None:
         ):
             notify(
                 f"The weights are so uneven that, for a mean, the {len(table.values):,} rows count "
-                f"as {rows:.0f}. Figures hold only where many rows of small weight lie, such as the "
-                "tail that importance sampling aimed at. Refits show the error."
+                f"as {rows:.0f}. Figures hold only where many rows of small weight lie, such as "
+                "the tail that importance sampling aimed at. Refits show the error."
             )
         return
     sums = table.values.sum(axis=0)
