@@ -1,5 +1,7 @@
 """Text, categorical and boolean columns, through every function that takes a model."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -124,3 +126,12 @@ def test_a_table_of_nothing_but_labels_keeps_its_types(dtype):
     )
     found = gq.fit(table, recipe=gq.TailRecipe(steps=50), **QUIET).sample(256, rng=0)
     assert found.dtypes.equals(table.dtypes) and set(found["size"]) == {0, 10, 20}
+
+
+def test_labels_that_look_alike_get_a_notice_and_one_accent_is_one_label():
+    rows = ["caf\u00e9", "cafe\u0301", "Motor", "motor."] * 10
+    text = "line,claim\n" + "".join(f"{label},{k * 7 % 11}.5\n" for k, label in enumerate(rows))
+    with without_notices() as said:
+        table = gq.read_table(io.StringIO(text), categories="line")
+        gq.fit(table, recipe=gq.TailRecipe(steps=1), check=False, **QUIET)
+    assert table.line.nunique() == 3 and "labels 'Motor', 'motor.' are learned apart" in said[0]

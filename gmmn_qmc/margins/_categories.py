@@ -4,6 +4,8 @@
 
 # %% ../../nbs/margins/categories.ipynb #ad8f0328
 import numbers
+import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -17,7 +19,7 @@ _TYPES = ("category", "ordered", "bool", "boolean", "object", "str", "string")
 
 
 def _spelled(label: object) -> str:
-    return str(label).strip().casefold()
+    return unicodedata.normalize("NFKC", str(label)).strip().rstrip(".").casefold()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,11 @@ class Categories:
     def numbers(self) -> Array:
         """The number that stands for each label."""
         return np.array(range(len(self.labels)) if self.is_text else self.labels, np.float64)
+
+    def look_alikes(self) -> list[Any]:
+        """The labels that differ from another only in case, width, spaces or a full stop."""
+        counts = Counter(map(_spelled, self.labels))
+        return [label for label in self.labels if counts[_spelled(label)] > 1]
 
     def positions(self, x: Array) -> Indices:
         """For each of the numbers `x`, the position of the nearest label."""

@@ -96,6 +96,12 @@ def _learnable(data: Any) -> tuple[Any, dict[int, Categories]]:
             f"Left out {listing(names[j] for j in left)}: dates, identifiers and free text have "
             "too many different values to learn. To keep a category, merge its rare labels."
         )
+    for j, each in found.items():
+        if each and (alike := each.look_alikes()):
+            notify(
+                f"In {column_label(names, j)}, the labels {listing(alike)} are learned apart. If "
+                "some of them mean the same, spell them alike."
+            )
     kept = [j for j in range(len(names)) if j not in left]
     categories = {k: each for k, j in enumerate(kept) if (each := found.get(j))}
     return data.iloc[:, kept] if left else data, categories
