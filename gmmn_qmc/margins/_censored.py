@@ -29,6 +29,12 @@ def _weibull(x: Array, t: float, p: Array) -> Array:
     return np.asarray(np.exp(p[0]) * x ** np.exp(p[1]))
 
 
+def _gamma(x: Array, t: float, p: Array) -> Array:
+    return np.asarray(-np.log(special.gammaincc(np.exp(p[1]), x * np.exp(p[0] + p[1]))))
+
+
+_FAMILIES = _pareto, _lognormal, _weibull, _gamma
+
 # %% ../../nbs/margins/censored.ipynb #dc410d3b
 _PRIOR = 1.6  # the spread of a family's second parameter: 0.4 for a Pareto shape
 
@@ -65,7 +71,7 @@ def _fits(seen: Array, count: int, start: float) -> list[_Fit]:
         lower = np.unique(seen[np.arange(_BINS) * len(seen) // _BINS])
         edges = np.unique(np.r_[lower, start])
         counts = np.diff(seen.searchsorted(edges, "right"), append=len(seen) + count)
-        fits = [_fitted(family, edges, counts) for family in (_pareto, _lognormal, _weibull)]
+        fits = [_fitted(family, edges, counts) for family in _FAMILIES]
         limit = dispersion * special.chdtri(max(len(edges) - 3, 1), _REJECTED)
         if min(fit.deviance for fit in fits) < limit or len(seen) < 2 * max(count, _FEWEST_FITTED):
             return fits
@@ -102,7 +108,7 @@ _REACH = np.geomspace(1e-6, 1e9, 1500)  # excesses at which a hazard is inverted
 
 
 def values_beyond(seen: Array, count: int, start: float) -> Array:
-    """The same from the three families, for the rows that a limit at `start` has cut off."""
+    """The same from the four families, for the rows that a limit at `start` has cut off."""
     if count < _HANDFUL or len(np.unique(seen)) < _HANDFUL:
         return pareto_beyond(seen, count, start)
     origin = 0.0 if seen[0] >= 0 else 2 * seen[0] - start

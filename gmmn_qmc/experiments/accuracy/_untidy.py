@@ -66,6 +66,7 @@ LOSSES: dict[str, Any] = {
     "lognormal": stats.lognorm(1.2),
     "burr": stats.burr12(1.5, 2),
     "gamma": stats.gamma(2),
+    "wald": stats.invgauss(1),
 }
 
 
