@@ -105,7 +105,7 @@ def test_censoring(learn, how):
     )
     table.to_csv(path := Path("claims.csv"), index=False)
     _, found, said = learn(path, f"--columns loss,expense --censored {how} --steps 25 --block 2")
-    assert list(found) == ["loss", "expense"] and not said
+    assert list(found) == ["loss", "expense"] and "extrapolated" in said
     assert (found.loss > 4).mean() == pytest.approx(table.capped.mean(), abs=table.capped.sem())
 
 

@@ -92,7 +92,8 @@ def test_censored_losses_pass_their_limits(limits):
     layers = [np.maximum(rows[:, 0] - np.exp(1.28), 0) for rows in (found, x)]
     assert abs(layers[0].mean() - layers[1].mean()) < 3 * layers[1].std() / np.sqrt(n)
     taus = [stats.kendalltau(*rows.T).statistic for rows in (found, x)]
-    assert abs(taus[0] - taus[1]) < np.sqrt(4 / 9 / n) and not said
+    assert abs(taus[0] - taus[1]) < np.sqrt(4 / 9 / n) and "pile up" not in said
+    assert "extrapolated" in said or len(limits) > 1
     assert gq.check(model, data, censored={"loss": data.loss >= limit}).passed
     assert not gq.check(model, data).passed
 

@@ -123,6 +123,13 @@ def small_tables():
     yield f"misfit was {gmean(np.divide(ours, vine)):.2f} times the vine's"
 
 
+def margins():
+    tables = [r.values for r in RESULTS.select("margins/c*").values()]
+    ratios = [each["model"].mean() / each["rows"].mean() for each in tables]
+    yield f"On {len(ratios)} real tables, portfolios' shortfalls were off by {gmean(ratios):.2f} times"
+    yield f"and by {max(ratios):.2f} times on the worst"
+
+
 def shipped_networks():
     yield f"{len(RESULTS.select('networks'))} trained networks"
 
@@ -139,6 +146,7 @@ def shipped_networks():
         network_gains,
         coverage,
         small_tables,
+        margins,
         shipped_networks,
     ],
 )

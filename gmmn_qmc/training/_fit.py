@@ -15,6 +15,7 @@ import numpy as np
 from tqdm import tqdm
 
 from gmmn_qmc.training.untidy._notices import (
+    notify_censored,
     notify_ends,
     notify_gaps,
     notify_gaps_in_tails,
@@ -127,6 +128,7 @@ def _notify_about(table: Table, data: Data, said: _Said, spared: set[int]) -> No
     if not table.is_complete:
         notify_gaps(table)
         notify_gaps_in_tails(table)
+        notify_censored(table)
     notify_weights(table)
     if said.block is None:
         notify_series(table)

@@ -70,6 +70,23 @@ def notify_gaps_in_tails(table: Table) -> None:
         )
 
 
+# %% ../../../nbs/training/untidy/notices.ipynb #c0cb4c56
+def notify_censored(table: Table) -> None:
+    """Name the columns whose censored values reach beyond all the exact ones."""
+    found = []
+    for j in () if table.censored is None else np.flatnonzero(table.censored.any(axis=0)).tolist():
+        if (
+            count := (table.values[:, j] > (last := np.nanmax(table.exact(j)))).sum()
+        ) >= _FEWEST_TOGETHER:
+            found.append(f"{count:,} of {column_label(table.names, j)} beyond {last:.6g}")
+    if found:
+        notify(
+            f"Censored values lie above all the exact ones: {_some(found)}. How far they reach is "
+            "extrapolated from the smaller ones. If the largest follow another law, figures that "
+            "need them may be off by more than the refits show."
+        )
+
+
 # %% ../../../nbs/training/untidy/notices.ipynb #fac86e8d
 _PAST_ONE = 1e-5  # of the scenarios
 
