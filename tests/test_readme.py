@@ -126,7 +126,8 @@ def small_tables():
 def margins():
     tables = [r.values for r in RESULTS.select("margins/c*").values()]
     ratios = [each["model"].mean() / each["rows"].mean() for each in tables]
-    yield f"On {len(ratios)} real tables, portfolios' shortfalls were off by {gmean(ratios):.2f} times"
+    yield f"On {len(ratios)} real tables"
+    yield f"shortfalls were off by {gmean(ratios):.2f} times"
     yield f"and by {max(ratios):.2f} times on the worst"
 
 
