@@ -157,7 +157,7 @@ def test_check_reads_only_the_columns_of_the_model(run, model, data, tmp_path):
         ("fit DATA -o m --epochs 5", "--recipe paper"),
         ("fit DATA -o m --steps -1", "steps"),
         ("fit DATA -o m --columns oil", "no column 'oil'"),
-        ("fit DATA -o m --categories desks", "no column 'desks'"),
+        ("fit DATA -o m --columns spare --categories desks", "no column 'desks'"),
         ("fit DATA -o m --dates american", "day-first"),
         ("fit DATA -o m --encoding klingon", "Unknown encoding"),
         ("sample DATA -n 8", "model"),

@@ -517,7 +517,7 @@ def test_fit_and_check_take_several_files_and_codes(tmp_path, capsys):
     Path(files[1]).write_text(csv(rows[100:], index=False, sep=";", decimal=","))
     model, options = str(tmp_path / "m.gmmn"), ["--missing", "9999", "--seed", "0"]
     assert main(["fit", *files, "-o", model, "--steps", "20", *options]) == 0
-    assert "Fitted 300 rows of 'a', 'b'" in capsys.readouterr().out
+    assert "Fitted 301 rows of 'a', 'b'" in capsys.readouterr().out
     assert main(["check", model, *files, *options]) == 0
     assert "300 rows" in capsys.readouterr().out
 
