@@ -519,7 +519,7 @@ def test_fit_and_check_take_several_files_and_codes(tmp_path, capsys):
     assert main(["fit", *files, "-o", model, "--steps", "20", *options]) == 0
     assert "Fitted 301 rows of 'a', 'b'" in capsys.readouterr().out
     assert main(["check", model, *files, *options]) == 0
-    assert "300 rows" in capsys.readouterr().out
+    assert "301 rows" in capsys.readouterr().out
 
 
 def test_identifiers_are_known_in_capitals():
