@@ -64,9 +64,11 @@ class Categories:
 
     def number(self, label: Any, name: str) -> float:
         """The number for a `label` of the column `name`. A file may spell it otherwise."""
-        exact = [k for k, own in enumerate(self.labels) if own == label]
-        spelled = [k for k, own in enumerate(self.labels) if _spelled(own) == _spelled(label)]
-        if found := exact or spelled:
+        found = [k for k, own in enumerate(self.labels) if own == label]
+        found = found or [
+            k for k, own in enumerate(self.labels) if _spelled(own) == _spelled(label)
+        ]
+        if found:
             return float(self.numbers[found[0]])
         if isinstance(label, numbers.Real):
             raise InputError(f"{name} has no label {label:g}. Choose from {listing(self.labels)}.")

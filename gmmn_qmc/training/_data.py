@@ -19,6 +19,7 @@ from ..margins._ranks import ranks_of, stable_order
 from ..margins._threshold import effective_rows
 from ..networks._gates import Rule
 from ._rows import Rows, by_column, sorted_once
+from .relations._search import complete_rows
 from .ties._placing import placing_count, tied_columns
 from .ties._zeros import rule_of, zero_pairs
 from .untidy._completion import completions, natures_of
@@ -79,9 +80,8 @@ class TrainingSet(NamedTuple):
 
 
 def _zero_pairs(table: Table, cells: Sequence[Cells]) -> list[tuple[int, int]]:
-    labelled = [j for j, each in table.categories.items() if each.is_text or len(each.labels) > 2]
-    x = table.values if table.is_complete else table.values[~np.isnan(table.values).any(axis=1)]
-    return zero_pairs(x, cells, labelled) if len(x) else []
+    x = table.values if table.is_complete else complete_rows(table.values)
+    return zero_pairs(x, cells, table.labelled) if len(x) else []
 
 
 # %% ../../nbs/training/data.ipynb #6426b876

@@ -47,9 +47,6 @@ class Search:
         self.some = self.x[:: -(-len(self.x) // _ROWS)]
         self.names = table.names or [f"column {j}" for j in range(self.x.shape[1])]
         self.ordered = [np.sort(column[~np.isnan(column)]) for column in self.some.T]
-        labelled = {
-            j for j, each in table.categories.items() if each.is_text or len(each.labels) > 2
-        }
         limited: Any = (
             np.zeros(len(self.names), bool)
             if table.censored is None
@@ -58,7 +55,7 @@ class Search:
         self.columns = [
             j
             for j, seen in enumerate(self.ordered)
-            if j not in labelled
+            if j not in table.labelled
             and not limited[j]
             and len(seen) >= _FEWEST_VALUES
             and seen[0] < seen[-1]

@@ -65,6 +65,11 @@ class Table:
         """Whether the rows are equally likely too."""
         return self.probabilities is None and self.is_complete
 
+    @property
+    def labelled(self) -> list[int]:
+        """The categories whose numbers mean nothing: all but flags."""
+        return [j for j, each in self.categories.items() if each.is_text or len(each.labels) > 2]
+
     def exact(self, j: int) -> Array:
         """Column `j`, with NaN for all that is not known exactly."""
         column = self.values[:, j]
