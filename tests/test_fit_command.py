@@ -168,3 +168,12 @@ def test_a_mistake_gets_one_message(run, options, message):
     assert (
         message in run(f"fit -o m.gmmn {options}", TABLES / "blank_when_none.csv.gz", status=2).err
     )
+
+
+@pytest.mark.parametrize("condition", ["open=1", "open>0.5", "open=true"])
+def test_a_boolean_column_is_given_by_number_or_by_label(run, condition):
+    x = np.random.default_rng(0).normal(size=(200, 2))
+    table = pd.DataFrame({"open": x[:, 0] > 0, "claim": x[:, 1]})
+    gq.fit(table, recipe=gq.TailRecipe(steps=25), rng=0, progress=False).save("m.gmmn")
+    run(f"sample m.gmmn -n 64 --seed 0 --given {condition} -o out.csv")
+    assert pd.read_csv("out.csv").open.all()

@@ -106,14 +106,10 @@ def _stressed(model: "Sampler", given: list[str]) -> "Sampler":
     from gmmn_qmc.core._checks import InputError, listing
 
     names, labels = model.names or (), dict[str, Any]()
-    labelled = [
-        names[j]
-        for j, each in model._categories.items()
-        if each.is_text or each.dtype.startswith("bool")
-    ]
+    categories = {names[j]: each for j, each in model._categories.items()}
     for text in list(given):
         name, _, label = (part.strip() for part in text.replace("==", "=", 1).partition("="))
-        if name in labelled:
+        if name in categories and (categories[name].is_text or label.isalpha()):
             if labels.setdefault(name, label) != label:
                 raise InputError(f"The conditions on {name!r} cannot all hold. Drop or change one.")
             given.remove(text)
