@@ -382,10 +382,14 @@ parts:
                   - file: nbs/finance/history/dates
                   - file: nbs/finance/history/checks
                   - file: nbs/finance/history/changes
+                  - file: nbs/finance/history/currencies
+                  - file: nbs/finance/history/quotes
                   - file: nbs/finance/history/spacing
                   - file: nbs/finance/history/splits
                   - file: nbs/finance/history/stale
+                  - file: nbs/finance/history/regression
                   - file: nbs/finance/history/imputation
+                  - file: nbs/finance/history/gaps
                   - file: nbs/finance/history/read
               - file: nbs/finance/volatility/index
                 sections:
@@ -394,17 +398,20 @@ parts:
                   - file: nbs/finance/volatility/series
                   - file: nbs/finance/volatility/garch
               - file: nbs/finance/weights
+              - file: nbs/finance/book
               - file: nbs/finance/applications
               - file: nbs/finance/dynamics/index
                 sections:
                   - file: nbs/finance/dynamics/correlation
                   - file: nbs/finance/dynamics/scales
                   - file: nbs/finance/dynamics/dependence
+                  - file: nbs/finance/dynamics/lags
                   - file: nbs/finance/dynamics/forecaster
                   - file: nbs/finance/dynamics/paths
               - file: nbs/finance/backtesting/index
                 sections:
                   - file: nbs/finance/backtesting/coverage
+                  - file: nbs/finance/backtesting/windows
                   - file: nbs/finance/backtesting/rivals
                   - file: nbs/finance/backtesting/scores
                   - file: nbs/finance/backtesting/table
@@ -417,6 +424,9 @@ parts:
               - file: nbs/finance/forecasting/index
                 sections:
                   - file: nbs/finance/forecasting/scenarios
+                  - file: nbs/finance/forecasting/refits
+                  - file: nbs/finance/forecasting/forecast
+                  - file: nbs/finance/forecasting/fitting
                   - file: nbs/finance/forecasting/measures
                   - file: nbs/finance/forecasting/stress
                   - file: nbs/finance/forecasting/review
@@ -424,10 +434,10 @@ parts:
                   - file: nbs/finance/forecasting/words
                   - file: nbs/finance/forecasting/page
                   - file: nbs/finance/forecasting/result
-                  - file: nbs/finance/forecasting/refits
                   - file: nbs/finance/forecasting/portfolio
       - file: nbs/source/around
         sections:
+          - file: nbs/load
           - file: nbs/tables/index
             sections:
               - file: nbs/tables/write
@@ -469,7 +479,11 @@ parts:
                   - file: nbs/tables/series/several
               - file: nbs/tables/read
               - file: nbs/tables/row_labels
-              - file: nbs/tables/holdings
+              - file: nbs/tables/holdings/index
+                sections:
+                  - file: nbs/tables/holdings/columns
+                  - file: nbs/tables/holdings/rows
+                  - file: nbs/tables/holdings/read
           - file: nbs/plots/index
             sections:
               - file: nbs/plots/samples
@@ -549,6 +563,8 @@ parts:
               - file: nbs/cli/sample
               - file: nbs/cli/check
               - file: nbs/cli/positions
+              - file: nbs/cli/amounts
+              - file: nbs/cli/portfolio
               - file: nbs/cli/forecasting
               - file: nbs/cli/risk
               - file: nbs/cli/reproduce

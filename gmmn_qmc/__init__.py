@@ -55,6 +55,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 # %% ../nbs/index.ipynb #b4f11410
 if _TYPE_CHECKING:
     from gmmn_qmc import copulas, experiments, finance, plots, points
+    from gmmn_qmc._load import load
     from gmmn_qmc.assessment._check import check
     from gmmn_qmc.assessment._convergence import Convergence, convergence, variance_reduction_factor
     from gmmn_qmc.assessment._cramer_von_mises import (
@@ -70,7 +71,7 @@ if _TYPE_CHECKING:
     from gmmn_qmc.losses._keras import MMDLoss
     from gmmn_qmc.losses._mmd import mmd, mmd_and_gradient
     from gmmn_qmc.margins._ranks import pseudo_observations
-    from gmmn_qmc.networks._model import Model, load
+    from gmmn_qmc.networks._model import Model
     from gmmn_qmc.reduction._result import ScenarioSet
     from gmmn_qmc.reduction._scenario_set import scenario_set
     from gmmn_qmc.sampler._base import Sampler
@@ -92,6 +93,7 @@ _HOMES: dict[str, str] = {
     "finance": "gmmn_qmc",
     "plots": "gmmn_qmc",
     "points": "gmmn_qmc",
+    "load": "gmmn_qmc._load",
     "check": "gmmn_qmc.assessment._check",
     "Convergence": "gmmn_qmc.assessment._convergence",
     "convergence": "gmmn_qmc.assessment._convergence",
@@ -113,7 +115,6 @@ _HOMES: dict[str, str] = {
     "mmd_and_gradient": "gmmn_qmc.losses._mmd",
     "pseudo_observations": "gmmn_qmc.margins._ranks",
     "Model": "gmmn_qmc.networks._model",
-    "load": "gmmn_qmc.networks._model",
     "ScenarioSet": "gmmn_qmc.reduction._result",
     "scenario_set": "gmmn_qmc.reduction._scenario_set",
     "Sampler": "gmmn_qmc.sampler._base",

@@ -22,6 +22,7 @@ _START = Option(
     "shorter history.",
 )
 _REFIT_EVERY = Option(metavar="DAYS", help="The rows between one fit and the next.")
+_HORIZON = Option(metavar="DAYS", help="The rows in each forecast. The periods do not overlap.")
 _JSON = Option("--json", help="Print JSON: the verdict, the tests and every day's forecast.")
 
 
@@ -34,16 +35,17 @@ def backtest(
     files: PricesArgument = None,
     start: Annotated[str | None, _START] = None,
     refit_every: Annotated[int, _REFIT_EVERY] = 250,
+    horizon: Annotated[int, _HORIZON] = 1,
     as_json: Annotated[bool, _JSON] = False,
     *,
     read: Reader,
 ) -> None:
-    """Test the one-day forecasts of risk on a portfolio's own history.
+    """Test the forecasts of risk on a portfolio's own history.
 
-    Each day is forecast from the days before it, by the model of the risk command and by three
+    Each period is forecast from the days before it, by the model of the risk command and by three
     simpler methods. The exceedances at 97.5% and 99% and the expected shortfall are tested, and a
     verdict says whether the forecasts held. Without FILE, it runs on the example series of risk.
     """
     from gmmn_qmc.finance.backtesting import _run
 
-    run(_run.backtest, files, read, as_json, start=start, refit_every=refit_every)
+    run(_run.backtest, files, read, as_json, start=start, refit_every=refit_every, horizon=horizon)

@@ -29,12 +29,12 @@ def check(
     read: Reader,
 ) -> None:
     """Compare a model with data, best unseen ones, and say whether to trust it."""
+    from gmmn_qmc._load import load_and_tell
     from gmmn_qmc.assessment import _check
     from gmmn_qmc.cli._data import read_data
-    from gmmn_qmc.networks._model import load
 
     check_output(report, model, *data)
-    sampler = load(model)
+    sampler = load_and_tell(model)
     labelled = [(sampler.names or ())[j] for j, each in sampler._categories.items() if each.is_text]
     columns = read.keywords["columns"] or sampler.names
     table, options = read_data(read, data, columns, labelled, probabilities, censored)

@@ -4,7 +4,8 @@
 
 # %% ../../nbs/cli/forecasting.ipynb #1bec864f
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -13,7 +14,7 @@ from typer import Argument, Context, Option
 
 from ._console import say
 from ._options import Reader, ReportOption, SeedOption, check_output, with_options
-from ._positions import load_portfolio, position_files
+from ._positions import position_files
 from ._record import command_line, keeping_notices, seed_or_new
 
 # %% ../../nbs/cli/forecasting.ipynb #63944d81
@@ -29,7 +30,18 @@ _SHARES = Option(
 _TOTAL = Option(
     metavar="X",
     help="The portfolio's value in the unit of the weights. Default: their sum, or 1 if that is "
-    "more; the rest is cash.",
+    "more; the rest is cash. A book that nets to nothing needs none.",
+)
+_IGNORE = Option(
+    metavar="A,B", help="Columns in a file of positions that do not change their meaning."
+)
+_BASE = Option(metavar="USD", help="The currency to report in, for a book in several.")
+_RATES = Option(
+    metavar="FILE|USDJPY=150",
+    help="Exchange rates by date, in columns named like USDJPY (yen for a dollar); or fixed ones.",
+)
+_CURRENCIES = Option(
+    metavar="A=JPY,B=EUR", help="The currencies of prices that do not show theirs."
 )
 _DEPENDENCE = Option(
     metavar="moving|static",
@@ -57,6 +69,10 @@ class Run:
     weights: Annotated[list[str] | None, _WEIGHTS] = None
     shares: Annotated[list[str] | None, _SHARES] = None
     total: Annotated[float | None, _TOTAL] = None
+    ignore: Annotated[list[str] | None, _IGNORE] = None
+    base: Annotated[str | None, _BASE] = None
+    rates: Annotated[list[str] | None, _RATES] = None
+    currencies: Annotated[list[str] | None, _CURRENCIES] = None
     dependence: Annotated[str, _DEPENDENCE] = "moving"
     returns: Annotated[bool, _RETURNS] = False
     log_returns: Annotated[bool, _LOG_RETURNS] = False
@@ -66,25 +82,38 @@ class Run:
     seed: SeedOption = None
     report: ReportOption = None
 
+    def inputs(self, files: list[Path] | None) -> list[Path]:
+        """The files that are read, which no output may replace."""
+        return [*(files or ()), *position_files(self.weights, self.shares, self.rates)]
+
     def __call__(
-        self, method: Any, files: list[Path] | None, read: Reader, as_json: bool, **own: Any
-    ) -> None:
+        self,
+        method: Any,
+        files: list[Path] | None,
+        read: Reader,
+        as_json: bool,
+        watched: Sequence[str] = (),
+        **own: Any,
+    ) -> Any:
         """Call `method` on the portfolio with its `own` options, and print and write the result."""
-        check_output(self.report, *files or (), *position_files(self.weights, self.shares))
+        from gmmn_qmc.cli._portfolio import Holdings, Prices
+
+        check_output(self.report, *self.inputs(files))
         command = command_line(self.context.obj, self.seed, seed := seed_or_new(self.seed))
         kind = "log" if self.log_returns else "simple" if self.returns else None
-        holds = "returns" if kind else "levels" if self.differences else "prices"
+        prices = Prices(
+            read, files or [], "returns" if kind else "levels" if self.differences else "prices"
+        )
         own |= {key: getattr(self, key) for key in ("dependence", "unit", "differences", "splits")}
+        holdings = Holdings(**{field.name: getattr(self, field.name) for field in fields(Holdings)})
         with keeping_notices() as notes:
-            sizes = self.weights, self.shares, self.total
-            held = load_portfolio(read, files, *sizes, holds, own.get("stress", ()))
-            own.update(weights=held.weights, total=held.total, returns=kind, rng=seed)
-            result = method(held.table, **own)
+            result = method(**holdings.arguments(prices, watched), **own, returns=kind, rng=seed)
         record = {"notes": notes, "command": command, "seed": seed}
         print(json.dumps(result.to_dict() | record, indent=2) if as_json else result)
         if self.report is not None:
-            result._write(self.report, source=held.source, notes=notes, command=command)
+            result._write(self.report, source=prices.source, notes=notes, command=command)
             say(f"Wrote {self.report}.")
+        return result
 
 
 runs_forecasts = partial(with_options, "run", Run)

@@ -19,14 +19,17 @@ if TYPE_CHECKING:
 
 # %% ../../nbs/cli/options.ipynb #64366773
 ModelArgument: TypeAlias = Annotated[
-    Path, Argument(metavar="MODEL", help="A model file, as fit writes it.")
+    Path, Argument(metavar="MODEL", help="A model file from fit, or a forecast from risk --save.")
 ]
 FilesArgument: TypeAlias = Annotated[
     list[Path],
     Argument(metavar="FILE", help="Tables, a folder or zip of them, or - for standard input."),
 ]
 SourceArgument: TypeAlias = Annotated[
-    Path, Argument(metavar="MODEL_OR_TABLE", help="A model file, or a table of simulated rows.")
+    Path,
+    Argument(
+        metavar="MODEL_OR_TABLE", help="A model, a saved forecast, or a table of simulated rows."
+    ),
 ]
 ProbabilitiesOption: TypeAlias = Annotated[
     str | None,

@@ -174,14 +174,14 @@ def sample(
     given: Annotated[list[str] | None, _GIVEN] = None,
 ) -> None:
     """Draw quasi-random rows from a model, as CSV."""
-    from gmmn_qmc.networks._model import load
+    from gmmn_qmc._load import load_and_tell
     from gmmn_qmc.points._sets import notify_unbalanced
     from gmmn_qmc.sampler._cube_map import stream
 
     n, output = parse_count(rows), None if str(output) == "-" else output
     _check_format(output)
     check_output(output, model)
-    sampler: Sampler = load(model)
+    sampler: Sampler = load_and_tell(model)
     sampler.names = names = sampler.names or tuple(f"V{j + 1}" for j in range(sampler.dim))
     if given:
         sampler = _stressed(sampler, split_conditions(given))

@@ -33,28 +33,52 @@ def _by_name(weights: Weights, names: Sequence[str]) -> dict[str, float]:
 
 
 # %% ../../nbs/finance/weights.ipynb #dca95ec7
-_PERCENT = 101  # percentages that were rounded may add up to this
+PERCENT = 101  # percentages that were rounded may add up to this
+MOST_LEVERAGE = 20  # beyond it the net amount is a remainder, and not what the portfolio is worth
+
+
+def is_hedged(sizes: "pd.Series[float]") -> bool:
+    """Whether the `sizes` are amounts that do not show what the portfolio is worth."""
+    return bool(sizes.abs().sum() > MOST_LEVERAGE * max(sizes.sum(), 1.0))
 
 
 def _portfolio_value(sizes: "pd.Series[float]") -> float:
     net, gross = sizes.sum(), sizes.abs().sum()
-    value, option = max(net, 1.0), "--total (in Python, total=...)"
-    if gross > 20 * value:
-        raise InputError(
-            f"The weights sum to {net:,.10g} but their sizes to {gross:,.10g}, so they do not show "
-            f"what the portfolio is worth. Give fractions of its value, or the value with {option}."
+    option = "--total (in Python, total=...)"
+    if is_hedged(sizes):
+        notify(
+            f"The positions net to {net:z,.10g}, which is not what a book is worth. Losses are in "
+            f"money, and fractions are of the gross exposure, {gross:,.10g}. {option} sets a value."
         )
+        return float(gross)
     if abs(net - 1) > 1e-6:
         reading = f"the other {100 * (1 - net):.4g}% of the portfolio's value is taken to be cash"
+        if sizes.min() < 0:
+            reading = "they are taken as fractions of the portfolio's value"
         if net > 1:
             reading = "that is taken to be the portfolio's value, and they are divided by it"
-        if net > _PERCENT:
+        if net > PERCENT:
             reading = (
                 "they are read as amounts of money, and that as the portfolio's value. For numbers "
                 "of shares, the command has --shares"
             )
-        notify(f"The weights sum to {net:,.10g}: {reading}. {option} sets another value.")
-    return float(value)
+        notify(f"The weights sum to {net:z,.10g}: {reading}. {option} sets another value.")
+    return float(max(net, 1.0))
+
+
+# %% ../../nbs/finance/weights.ipynb #16ce6142
+_LEAST_INVESTED = 0.01  # of the total; with less, small weights were probably meant as fractions
+
+
+def _question_fractions(sizes: "pd.Series[float]", total: float) -> None:
+    if (gross := sizes.abs().sum()) < min(2 * PERCENT, _LEAST_INVESTED * total):
+        whole = 100 if gross > MOST_LEVERAGE else 1
+        meant = [f"{name}={size * total / whole:.10g}" for name, size in sizes.head(4).items()]
+        notify(
+            f"With a total, the weights are amounts of money: {sizes.iloc[0]:.10g} is read as "
+            f"{sizes.iloc[0]:.2f} out of {total:,.10g}, not as {sizes.iloc[0] / whole:.0%} of it. "
+            f"For parts of the total, give --weights {','.join(meant)}{',...' * (len(sizes) > 4)}."
+        )
 
 
 # %% ../../nbs/finance/weights.ipynb #4ad056cd
@@ -102,5 +126,8 @@ def as_positions(
         raise InputError("Every weight is zero, so there is no risk to measure. Give a position.")
     if unnamed := [name for name in names if name not in given]:
         notify(f"Left out the columns that have no weight: {listing(unnamed)}.")
+    if total:
+        _question_fractions(sizes, total)
     value = 1.0 if differences else float(total or _portfolio_value(sizes))
-    return sizes / value, value if value > _PERCENT or (total and total != 1) else None
+    money = total != 1 if total else not differences and (value > PERCENT or is_hedged(sizes))
+    return sizes / value, value if money else None

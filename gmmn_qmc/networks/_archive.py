@@ -9,6 +9,7 @@ import math
 import re
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -118,3 +119,16 @@ def read_archive(path: FilePath, kind: str, version: int, build: Callable[[Any],
             f"{path} is not a gmmn-qmc {kind} file, or is truncated or damaged{cause}. "
             "Check the path, copy the file again, or fit anew."
         ) from error
+
+
+# %% ../../nbs/networks/archive.ipynb #8d49e099
+def kind_of_archive(path: FilePath) -> str | None:
+    """The kind that a file claims to be; None if it is no archive, or cannot be read."""
+    with (
+        suppress(Exception),
+        zipfile.ZipFile(path) as archive,
+        archive.open("contents.json") as file,
+    ):
+        found = re.search(rb'"format": ?"gmmn-qmc ([a-z ]+)"', file.read(200))
+        return found[1].decode() if found else None
+    return None

@@ -18,6 +18,7 @@ from gmmn_qmc.core._checks import (
     InputError,
     as_count,
     column_label,
+    notify,
 )
 
 from ..core._files import FilePath
@@ -36,6 +37,7 @@ from ._tail import TailNetwork
 # %% ../../nbs/networks/model.ipynb #739ab842
 Network: TypeAlias = Perceptron | TailNetwork
 _VERSION = 3
+RESIDUALS = "standardized residuals"  # what the network of a risk forecast "holds", by its settings
 _PIECE, _LEAST_PIECE = 10 * 2**13, 2048  # numbers, and rows: enough to hide the cost of the calls
 
 
@@ -155,6 +157,12 @@ class Model(Sampler):
 
 
 # %% ../../nbs/networks/model.ipynb #919f594d
+_NO_RETURNS = (
+    f"Its scenarios are {RESIDUALS}, of a size near 1, and not returns. For returns, save the "
+    "forecast itself with risk --save (in Python, the result's scenarios.save)."
+)
+
+
 def _summary(model: Model) -> tuple[str, list[list[str]], list[str]]:
     columns = f"names={list(model.names)}" if model.names else f"dim={model.dim}"
     title = f"Model({columns}, recipe={model.settings.get('recipe')!r}, refits={len(model.refits)})"
@@ -172,7 +180,8 @@ def _summary(model: Model) -> tuple[str, list[list[str]], list[str]]:
     rules = [
         f"Where {label(i)} is zero, so is {label(j)}." for i, j in pairs if not {i, j} & related
     ]
-    return title, rows, rules + [f"{step.text}." for step in relations.steps if step.text]
+    rules += [f"{step.text}." for step in relations.steps if step.text]
+    return title, rows, rules + [_NO_RETURNS] * (model.settings.get("holds") == RESIDUALS)
 
 
 # %% ../../nbs/networks/model.ipynb #2c9d049b
@@ -184,13 +193,14 @@ _MARGINS: dict[str, Any] = {
 }
 
 
-def _describe(part: Any) -> dict[str, Any]:
+def describe_part(part: Any) -> dict[str, Any]:
+    """A network or a margin, as it is stored."""
     kind = next(name for name, cls in (_NETWORKS | _MARGINS).items() if type(part) is cls)
     return {"kind": kind, **asdict(part)}
 
 
 def _describe_relations(relations: Relations) -> dict[str, Any]:
-    steps, margins = [*map(vars, relations.steps)], [*map(_describe, relations.margins)]
+    steps, margins = [*map(vars, relations.steps)], [*map(describe_part, relations.margins)]
     return {"steps": steps, "dim": relations.dim, "margins": margins}
 
 
@@ -200,9 +210,9 @@ def _describe_categories(each: Categories) -> dict[str, Any]:
 
 
 def _describe_member(model: Model) -> dict[str, Any]:
-    margins = [_describe(margin) for margin in model._margins] if model._margins else None
+    margins = [describe_part(margin) for margin in model._margins] if model._margins else None
     return {
-        "network": _describe(model._network),
+        "network": describe_part(model._network),
         "margins": margins,
         "history": model.history,
         "gates": [vars(gate) for gate in model._gates],
@@ -223,8 +233,13 @@ def _build(kinds: dict[str, Any], description: dict[str, Any]) -> Any:
     return kinds[description.pop("kind")](**description)
 
 
+def build_margin(description: dict[str, Any]) -> Any:
+    """The margin that `describe_part` described."""
+    return _build(_MARGINS, description)
+
+
 def _build_relations(stored: dict[str, Any], columns: int) -> Relations:
-    margins = [_build(_MARGINS, margin) for margin in stored["margins"]]
+    margins = [build_margin(margin) for margin in stored["margins"]]
     dim = as_count(stored["dim"], "its number of columns", most=MAX_DIM)
     relations = Relations([Relation(**step) for step in stored["steps"]], dim, margins)
     if not len(margins) == columns == max(len(relations.kept), 2):
@@ -246,7 +261,7 @@ def _build_member(member: dict[str, Any], contents: dict[str, Any]) -> Model:
     model = Model(
         network,
         names=names and [str(name) for name in names],
-        margins=margins and [_build(_MARGINS, margin) for margin in margins],
+        margins=margins and [build_margin(margin) for margin in margins],
         settings=dict(contents["settings"]),
         history=np.asarray(member["history"], dtype=np.float64),
     )
@@ -271,18 +286,9 @@ def build_model(contents: dict[str, Any]) -> Model:
     return model
 
 
-def load(path: FilePath) -> Model:
-    """Read a model that `Model.save` or `gmmn-qmc fit` wrote. This runs no code from the file.
-
-    Args:
-        path: A model file, of this release or any earlier one.
-
-    Returns:
-        The model with its refits. For the same seed it gives the samples that it gave before.
-
-    Example:
-        >>> gq.experiments.load_network("t4_d2").save("t4.gmmn")
-        >>> gq.load("t4.gmmn").sample(8, rng=0).shape
-        (8, 2)
-    """
-    return read_archive(path, "model", _VERSION, build_model)
+def load_model(path: FilePath) -> Model:
+    """The model in a file of this release or any earlier one."""
+    model = read_archive(path, "model", _VERSION, build_model)
+    if model.settings.get("holds") == RESIDUALS:
+        notify(f"{path} holds the network of a risk forecast. {_NO_RETURNS}")
+    return model

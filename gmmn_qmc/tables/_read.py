@@ -13,13 +13,13 @@ import pandas as pd
 
 from ..core._checks import InputError, listing, notify
 from ..finance.history._checks import check_prices
-from ..finance.history._dates import by_calendar_day, common_rows, in_date_order
+from ..finance.history._dates import by_calendar_day, common_rows, in_date_order, row_label
 from .cells._dates import ORDERS
-from .cells._headings import field_of
-from .cells._numbers import decimal_mark
-from .cells._spelling import Integers
+from .cells._headings import field_of, is_currency_name
+from .cells._numbers import currency_of, decimal_mark
+from .cells._spelling import Integers, Kind, kind_of
 from .formats._source import File, Source, files_in, stem
-from .layout._blocks import blocks_of
+from .layout._blocks import Block, blocks_of
 from .layout._body import notify_skipped
 from .layout._opening import open_table
 from .series._choice import Found, series_in
@@ -27,6 +27,33 @@ from .series._join import joined, share_rows, with_distinct_names
 from .series._parse import Request, Series
 from .series._several import combined, series_of_blocks, series_of_files
 from .series._yields import check_not_yields
+
+
+# %% ../../nbs/tables/read.ipynb #8fccc37b
+def _last_date(block: Block) -> "np.datetime64 | None":
+    if block.times is None or np.isnat(block.times).all():
+        return None
+    for row in np.flatnonzero(~np.isnat(block.times))[
+        np.argsort(block.times[~np.isnat(block.times)])[::-1]
+    ]:
+        cells = (column.cells[int(row)].as_py() for column in block.columns)
+        if any(kind_of(str(cell)) == Kind.NUMBER for cell in cells):
+            return np.datetime64(block.times[row])
+    return None
+
+
+def _with_market_facts(series: list[Series], blocks: Sequence[Block]) -> list[Series]:
+    ends = max((end for end in map(_last_date, blocks) if end is not None), default=None)
+    stated = [column for column in blocks[0].columns if is_currency_name(column.name)]
+
+    def currency(each: Series) -> str:
+        if not stated or len(blocks) > 1 or stated[0] is each.column:
+            return currency_of(each.column)
+        line = each.lines[np.flatnonzero(~np.isnan(each.values))[-1]]
+        cell = str(stated[0].cells[int(stated[0].lines.searchsorted(line))].as_py())
+        return cell if kind_of(cell) == Kind.TEXT else currency_of(each.column)
+
+    return [replace(each, currency=currency(each), file_ends=ends) for each in series]
 
 
 # %% ../../nbs/tables/read.ipynb #219d17b3
@@ -122,6 +149,16 @@ def _with_labels(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     return table
 
 
+def _with_attrs(table: pd.DataFrame, series: Sequence[Series]) -> pd.DataFrame:
+    marks = {each.name: each.currency for each in series if each.currency not in ("", each.name)}
+    ends = [pd.Timestamp(each.file_ends) for each in series if each.file_ends is not None]
+    if marks:
+        table.attrs["currencies"] = marks
+    if ends and max(ends).date() > table.index[-1].date():
+        table.attrs["ends"] = row_label(table.index[-1]), row_label(max(ends))
+    return table
+
+
 def _with_values(table: pd.DataFrame) -> pd.DataFrame:
     if not (empty := table.isna().all(axis=1)).any():
         return table
@@ -160,18 +197,20 @@ def read_table(
         dates: "day-first", "month-first" or "year-first"; or "ignore" to keep the rows as they are.
         header: Whether there is a row of names.
         encoding: The text's encoding, such as "gbk" or "cp1251".
-        sheet: The sheet of a workbook. Default: the first with numbers.
+        sheet: The sheet of a workbook. Default: the first with numbers that is no list of contents.
         holds: "prices", which must be positive; "levels", such as yields, which need not be; or
             "returns". Of a stock's quotes only the close, or the return, is then read.
             Default: any data.
         missing: The numbers and words that mark a gap, besides empty cells and the likes of NA;
             or "none". Default: codes like -99.99 and -999 where they cannot be data, and CRSP's.
         categories: Columns to read as labels, or "all" for every column of text.
-        keep_gaps: Whether to keep the rows that have gaps, with NaN, as `fit` can use them.
+        keep_gaps: Whether to keep the rows that have gaps, with NaN, as `fit` and the
+            forecasts can use them.
 
     Returns:
         Finite floats, a column for each series, in the rows that have no gap; and any categories
-        as text. If there are dates, they are the index, oldest first.
+        as text. If there are dates, they are the index, oldest first. Currencies that the file
+        shows are in `attrs["currencies"]`, where the forecasts look for them.
 
     Example:
         >>> import io
@@ -197,4 +236,6 @@ def read_table(
         check_not_yields(series)
         check_prices(frame, lines=lines)
     table = by_calendar_day(ordered) if ordered.index.is_unique else ordered
-    return _with_labels(_with_values(table) if keep_gaps else common_rows(table), request)
+    series = series if keep_gaps else [replace(each, file_ends=None) for each in series]
+    table = _with_labels(_with_values(table) if keep_gaps else common_rows(table), request)
+    return _with_attrs(table, series)

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._load import load_and_tell
 from ...core._checks import Array, InputError, listing, notify, without_notices
-from ...networks._model import load
 from ...valuation.sources._base import same_signature
 from ...valuation.sources._table import TableSource
 from .._options import Reader, split_lists
@@ -83,7 +83,7 @@ def read_source(
     if _is_model(path):
         if column is not None:
             raise InputError("--probabilities weighs a table's rows, and a model has none.")
-        return load(path), None
+        return load_and_tell(path), None
     chosen, read = read.keywords["columns"], partial(read, categories=split_lists(categories))
     table = read(path, columns=_including(chosen, column))
     begun = signature is not None and same_signature(signature, TableSource(table, 0).signature())

@@ -20,7 +20,7 @@ import pandas as pd
 from ...core._checks import InputError
 from ...core._files import FilePath, atomic_writer
 from ...core._threads import THREADS
-from ...networks._model import Model, load
+from ...networks._model import Model, load_model
 from ._tasks import Scale, as_scale, matches
 
 # %% ../../../nbs/experiments/engine/store.ipynb #2d5fb103
@@ -190,7 +190,7 @@ class Results(Mapping[str, Result]):
                 f"Choose from {', '.join(stored)}" if stored else "There is none of that recipe"
             )
             raise InputError(f"No network {name!r} of recipe {recipe!r} is stored. {advice}.")
-        return load(self._path(task, ".gmmn"))
+        return load_model(self._path(task, ".gmmn"))
 
 
 # %% ../../../nbs/experiments/engine/store.ipynb #99094f19
@@ -225,4 +225,4 @@ def intact(results: Results, name: str) -> Result | None:
 def as_input(results: Results, name: str) -> Model | dict[str, Any]:
     """What a task that needs `name` is given: the network if there is one, else the values."""
     values = results[name].values
-    return load(results._path(name, ".gmmn")) if "network_sha256" in values else values
+    return load_model(results._path(name, ".gmmn")) if "network_sha256" in values else values

@@ -23,9 +23,9 @@ from gmmn_qmc.display._page import (
 
 from ...core._files import FilePath
 from ...display._style import ALERT, colour, palette
-from ..history._dates import period_of, row_label
+from ..history._dates import row_label
 from ._coverage import BASEL_DAYS, Hits, rolling_counts, zone_starts
-from ._record import BacktestRecord, paragraphs, schedule, title
+from ._record import BacktestRecord, paragraphs, period, schedule, title
 from ._rivals import LEVELS
 from ._verdict import KEY, printable
 
@@ -35,7 +35,9 @@ def _time(result: BacktestRecord) -> "pd.Index[pd.Timestamp] | pd.RangeIndex":
     days = result.forecasts.index
     if isinstance(days, pd.DatetimeIndex):
         return days.tz_localize(None)
-    return pd.RangeIndex(result.first_fit_rows, result.first_fit_rows + len(days))
+    return pd.RangeIndex(
+        result.first_fit_rows, result.first_fit_rows + result.horizon * len(days), result.horizon
+    )
 
 
 def _finish(ax: Axes, label: str, legend: bool = True) -> None:
@@ -97,8 +99,9 @@ def _light_chart(result: BacktestRecord) -> Markup:
     ax.step(_time(result)[-len(counts) :], counts, color=colour("model"), label="model")
     ax.set(ylim=(0, top), yticks=range(0, top + 1, 5))
     _finish(ax, "exceedances")
-    period = period_of(result.forecasts.index)
-    return figure_html(figure, f"Basel's light: exceedances at 99% in the last 250 {period}s.")
+    return figure_html(
+        figure, f"Basel's light: exceedances at 99% in the last 250 {period(result)}s."
+    )
 
 
 # %% ../../../nbs/finance/backtesting/page.ipynb #9c4f067b
@@ -177,9 +180,14 @@ _BODY = """{{ summary }}
 # %% ../../../nbs/finance/backtesting/page.ipynb #1d4c6b29
 def backtest_body(result: BacktestRecord, notes: Sequence[str] = (), command: str = "") -> Markup:
     """The report without its frame. `notes` say what happened to the data on the way."""
-    period, last_fit = period_of(result.forecasts.index), row_label(result.refit_dates[-1])
+    last_fit = row_label(result.refit_dates[-1])
     window = min(len(result.forecasts), BASEL_DAYS)
-    facts = {"period": period, "last_fit": last_fit, "window": window, "zones": zone_starts(window)}
+    facts = {
+        "period": period(result),
+        "last_fit": last_fit,
+        "window": window,
+        "zones": zone_starts(window),
+    }
     return render(
         _BODY,
         summary=_summary(result),

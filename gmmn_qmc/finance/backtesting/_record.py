@@ -27,6 +27,8 @@ class BacktestRecord:
     differences: bool
     read_as: str
     cautions: tuple[str, ...]
+    horizon: int = 1
+    _row: str | None = None  # what one row of the table is
 
     @property
     def passed(self) -> bool:
@@ -40,20 +42,37 @@ class BacktestRecord:
 
 
 # %% ../../../nbs/finance/backtesting/record.ipynb #e49ec448
+def _length(result: BacktestRecord) -> tuple[str, str]:
+    row = result._row or period_of(result.forecasts.index)
+    return row, f"{'one' if result.horizon == 1 else result.horizon}-{row}"
+
+
+def period(result: BacktestRecord) -> str:
+    """What one forecast is for, as in "day" or "10-day period"."""
+    row, length = _length(result)
+    return row if result.horizon == 1 else f"{length} period"
+
+
 def title(result: BacktestRecord) -> str:
     """What was tested."""
     days = result.forecasts.index
     span = f"{row_label(days[0])} to {row_label(days[-1])}"
     rows = "" if isinstance(days, pd.DatetimeIndex) else "rows "
-    return f"Backtest of {len(days):,} one-{period_of(days)} forecasts, {rows}{span}"
+    return f"Backtest of {len(days):,} {_length(result)[1]} forecasts, {rows}{span}"
 
 
 def paragraphs(result: BacktestRecord) -> list[str]:
     """The verdict, in parts."""
-    return verdict(result.tests, len(result.forecasts), period_of(result.forecasts.index))
+    return verdict(result.tests, len(result.forecasts), period(result))
 
 
 # %% ../../../nbs/finance/backtesting/record.ipynb #4be07183
+_OVER_A_HORIZON = (
+    " The periods do not overlap. The rivals are one-row forecasts times the square root of time,"
+    " and the one of that name is the model's own."
+)
+
+
 def schedule(result: BacktestRecord) -> str:
     """What was fitted, and how often."""
     fits, rows = len(result.refit_dates), f"{result.first_fit_rows:,} returns"
@@ -61,4 +80,6 @@ def schedule(result: BacktestRecord) -> str:
     return (
         f"The model of {len(result.weights):,} series, from {result.read_as}, with "
         f"{result.dependence} dependence, was fitted {how}."
+        + _OVER_A_HORIZON
+        * (result.horizon > 1)
     )

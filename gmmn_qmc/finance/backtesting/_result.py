@@ -30,13 +30,14 @@ class Backtest(BacktestRecord):
             days and the `worst_250`; `z2` and `z2_p`; the mean score `fz0`, and for each rival
             `fz0_less_model` (positive where the model is the better) with `diebold_mariano_p`.
         rivals: The other methods' `forecasts`, by name.
-        weights: The positions, which are restored every day.
+        weights: The positions, which are restored every period.
         refit_dates: The first day that each fit forecast.
         first_fit_rows: The number of returns before the first forecast.
         dependence: "moving" or "static".
         differences: Whether the table held levels, whose changes were modelled.
         read_as: What the input was taken for, such as "prices".
         cautions: Doubts about the data that may make the figures wrong.
+        horizon: The rows in each period. `forecasts` has a row for each, dated by its first day.
 
     Example:
         >>> prices = gq.finance.example_prices()["SP500"].dropna()
@@ -81,6 +82,7 @@ _WIDTH = 88
 _SHORT_NAMES = {
     "historical simulation": "historical",
     "filtered historical simulation": "filtered hist.",
+    "square root of time": "root of time",
 }
 
 
@@ -98,7 +100,15 @@ def _as_text(result: Backtest) -> str:
 # %% ../../../nbs/finance/backtesting/result.ipynb #234db65d
 def _as_dict(result: Backtest) -> dict[str, Any]:
     dates = [row_label(day) for day in result.forecasts.index]
-    fields = ["verdict", "passed", "dependence", "differences", "read_as", "first_fit_rows"]
+    fields = [
+        "verdict",
+        "passed",
+        "dependence",
+        "differences",
+        "read_as",
+        "first_fit_rows",
+        "horizon",
+    ]
     return {name: getattr(result, name) for name in fields} | {
         "cautions": list(result.cautions),
         "days": len(dates),

@@ -9,8 +9,11 @@ from scipy import special
 
 from ...core._checks import Array
 from ...estimation._risk import var_and_es
+from ..dynamics._forecaster import outcomes
+from ..history._read import History
 from ..volatility._garch import fit_arma_garch
 from ..volatility._likelihood import moments
+from ._windows import Windows
 
 # %% ../../../nbs/finance/backtesting/rivals.ipynb #9fcef77c
 LEVELS = {"975": 0.975, "99": 0.99}  # Basel's two, by their suffix in a column's name
@@ -70,3 +73,17 @@ def rivals(losses: Array, first: int, every: int) -> dict[str, Array]:
         "RiskMetrics": riskmetrics(losses, first),
         "filtered historical simulation": filtered_simulation(losses, first, every),
     }
+
+
+# %% ../../../nbs/finance/backtesting/rivals.ipynb #a907887d
+def rivals_for(history: History, weights: Array, windows: Windows) -> dict[str, Array]:
+    """Each rival's forecasts for the `windows`, by name."""
+    moves = history.quoted.where(history.spans == 1, history.returns).fillna(0)
+    gains = outcomes(moves.to_numpy(), history.differences)
+    losses, scales = -gains @ weights, np.full(len(windows.tested), np.sqrt(windows.horizon))
+    for k in np.flatnonzero(~windows.tested.all(axis=1)):
+        year = slice(windows.starts[k] - WINDOW, windows.starts[k])
+        part = gains[year] @ (weights * windows.tested[k])
+        scales[k] *= np.linalg.norm(part) / (np.linalg.norm(losses[year]) or 1)
+    daily, rows = rivals(losses, windows.first, windows.every), windows.starts - windows.first
+    return {name: figures[rows] * scales[:, None] for name, figures in daily.items()}

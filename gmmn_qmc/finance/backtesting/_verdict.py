@@ -68,7 +68,9 @@ def _and(names: "pd.Index[str]") -> str:
 
 
 def _comparison(tests: pd.DataFrame, period: str) -> str:
-    with_window = {"historical simulation": f"historical simulation over {WINDOW} {period}s"}
+    row = "row" if " " in period else period
+    with_window = {"historical simulation": f"historical simulation over {WINDOW} {row}s"}
+    with_window |= {"square root of time": "the square-root-of-time rule"}
     rivals = tests.iloc[1:].dropna(subset="fz0_less_model").rename(with_window)
     if rivals.empty:
         return "The scores cannot be compared, since some forecasts foresaw no loss at all."

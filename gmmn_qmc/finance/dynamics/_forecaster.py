@@ -5,8 +5,9 @@
 # %% ../../../nbs/finance/dynamics/forecaster.ipynb #6852130d
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,11 +17,13 @@ from ...core._checks import Array, InputError, Seed, as_generator
 from ...core._threads import one_blas_thread
 from ...estimation._risk import var_and_es
 from ...margins._empirical import fit_margin
+from ...networks._model import RESIDUALS
 from ...sampler._base import Sampler
 from ...sampler._cube_map import draw
 from ...training._fit import fit
 from ..volatility._garch import ArmaGarch, fit_arma_garch
 from ._dependence import Dependence, Filter, fit_dependence, static
+from ._lags import fit_lags, news_in
 from ._scales import CLIP
 
 # %% ../../../nbs/finance/dynamics/forecaster.ipynb #ff6f3c1d
@@ -38,10 +41,16 @@ class Outlook(NamedTuple):
     mean: Array
     volatility: Array
     state: Filter
+    carried: Any = 0.0  # from the last row, by series that follow others
 
     def slopes(self) -> Array:
         """The matrix from rows of shocks to the day's changes, less their means."""
         return np.asarray(self.state.mixing().T * self.volatility)
+
+    @property
+    def expected(self) -> Array:
+        """Those means."""
+        return np.asarray(self.mean + self.carried)
 
 
 # %% ../../../nbs/finance/dynamics/forecaster.ipynb #b7350b0c
@@ -69,7 +78,8 @@ _LEAST_REACH, _REACH = 20.0, 2.0  # 30 adds under 1% to a shortfall of ten stock
 class Forecaster:
     """The filters, the shocks (`residuals`) that were learned, and their `model`.
 
-    Without a model, the rows of `residuals` themselves are the scenarios.
+    Without a model, the rows of `residuals` themselves are the scenarios. With `lags`, the filters
+    see the news in the `returns`.
     """
 
     garch: ArmaGarch
@@ -78,13 +88,22 @@ class Forecaster:
     model: Sampler | None
     differences: bool
     tomorrow: Outlook
+    returns: pd.DataFrame
+    lags: Array | None
 
     @property
     def forecast(self) -> pd.DataFrame:
         """Each series' mean and volatility tomorrow, with the common scales taken into account."""
         shocks = self.residuals.to_numpy()
         stretch = (shocks @ self.tomorrow.state.mixing().T).std(axis=0) / shocks.std(axis=0)
-        return self.garch.forecast.assign(volatility=self.tomorrow.volatility * stretch)
+        volatility = self.tomorrow.volatility * stretch
+        return self.garch.forecast.assign(mean=self.tomorrow.expected, volatility=volatility)
+
+    def after(self, returns: pd.DataFrame) -> "Forecaster":
+        """The same parameters and model, on the evening of the last row of `returns`."""
+        garch = self.garch.filter(news_in(returns, self.lags))
+        tomorrow = filtered(garch, self.dependence, self.lags)[1]
+        return replace(self, garch=garch, tomorrow=tomorrow, returns=returns)
 
     @cached_property
     def _reach(self) -> float:
@@ -100,11 +119,12 @@ class Forecaster:
 
         They share one state, so use each before asking for the next.
         """
-        garch, state = self.garch.filter(returns), Filter(self.dependence)
+        garch, state = self.garch.filter(news_in(returns, self.lags)), Filter(self.dependence)
         (mean, volatility), z = garch._moments, garch.residuals.to_numpy()
+        carried = (returns - garch.returns).to_numpy()
         state.absorb(z[: len(z) - days])
         for t in range(len(z) - days, len(z)):
-            yield Outlook(mean[t], volatility[t], state)
+            yield Outlook(mean[t], volatility[t], state, carried[t])
             state.absorb(z[t : t + 1])
 
     def daily_risk(
@@ -116,18 +136,21 @@ class Forecaster:
         *,
         n: int = 2**14,
         rng: Seed = 0,
+        step: int = 1,
     ) -> tuple[Array, Array]:
-        """The value at risk and the expected shortfall on the last `days` rows of `returns`.
+        """The value at risk and the expected shortfall on every `step`th of the last `days` rows.
 
-        `returns` holds the fitted rows and any later ones, and `weights` a row per portfolio. Both
-        results have the shape (days, portfolios, levels), and losses are positive.
+        `returns` holds the fitted rows and any later ones, and `weights` a row per portfolio, or
+        such rows for each day. Both results have the shape (days, portfolios, levels), and losses
+        are positive.
         """
         model = self.model
         shocks = self.bounded(draw(model, n, rng=rng)) if model else self.residuals.to_numpy()
-        var, es = np.empty((2, days, len(weights), len(levels)))
-        for t, day in enumerate(self.outlooks(returns, days)):
-            gains = outcomes(day.mean + shocks @ day.slopes(), self.differences)
-            losses = -weights @ gains.T
+        weights = np.broadcast_to(weights, (days // step, *weights.shape[-2:]))
+        var, es = np.empty((2, *weights.shape[:2], len(levels)))
+        for t, day in enumerate(islice(self.outlooks(returns, days), 0, None, step)):
+            gains = outcomes(day.expected + shocks @ day.slopes(), self.differences)
+            losses = -weights[t] @ gains.T
             for k, level in enumerate(levels):
                 var[t, :, k], es[t, :, k] = var_and_es(losses, level)
         return var, es
@@ -146,11 +169,14 @@ def as_kind(dependence: object) -> Kind:
     return "moving" if dependence == "moving" else "static"
 
 
-def filtered(garch: ArmaGarch, dependence: Dependence) -> tuple[pd.DataFrame, Outlook]:
+def filtered(
+    garch: ArmaGarch, dependence: Dependence, lags: Array | None = None
+) -> tuple[pd.DataFrame, Outlook]:
     """The shocks of all the rows of `garch`, and the outlook for the day after them."""
     z, state, (mean, volatility) = garch.residuals, Filter(dependence), garch._moments
     shocks = pd.DataFrame(state.absorb(z.to_numpy()), z.index, z.columns)
-    return shocks, Outlook(mean[-1], volatility[-1], state)
+    carried = 0.0 if lags is None else lags @ garch.returns.to_numpy()[-1]
+    return shocks, Outlook(mean[-1], volatility[-1], state, carried)
 
 
 # %% ../../../nbs/finance/dynamics/forecaster.ipynb #97d14aac
@@ -170,6 +196,7 @@ def fit_forecaster(
     *,
     dependence: Kind = "moving",
     differences: bool = False,
+    horizon: int = 1,
     recipe: Any = "tail",
     refits: int = 0,
     rng: Seed = None,
@@ -178,20 +205,18 @@ def fit_forecaster(
 ) -> Forecaster:
     """Fit the model to log returns, or to `differences`. With `recipe=None` it has no network."""
     moving = as_kind(dependence) == "moving"
-    garch = fit_arma_garch(returns, **(_MOVING_VOLATILITY if moving else {}))
+    lags = fit_lags(returns) if horizon > 1 else None
+    garch = fit_arma_garch(news_in(returns, lags), **(_MOVING_VOLATILITY if moving else {}))
     law = fit_dependence(garch.residuals.to_numpy()) if moving else static(returns.shape[1])
-    shocks, tomorrow = filtered(garch, law)
+    shocks, tomorrow = filtered(garch, law, lags)
     shocks = shocks.tail(RECENT_ROWS) if moving else shocks
-    model: Sampler | None = None
+    model: Any = None
     if recipe is not None and shocks.shape[1] == 1:
         model = SingleSeries(shocks.columns[0], shocks.to_numpy()[:, 0], refits, rng)
     elif recipe is not None:
         settings: dict[str, Any] = {"rng": rng, "progress": progress, "executor": executor}
         bounds = _ranges(shocks) if moving else None
-        settings |= {
-            "block": 1,
-            "missing": "none",
-            "relations": False,
-        }  # shocks, not a user's table
+        settings |= {"block": 1, "missing": "none", "relations": False}  # they are no user's table
         model = fit(shocks, recipe=recipe, refits=refits, bounds=bounds, **settings)
-    return Forecaster(garch, law, shocks, model, differences, tomorrow)
+        model.settings["holds"] = RESIDUALS
+    return Forecaster(garch, law, shocks, model, differences, tomorrow, returns, lags)

@@ -86,11 +86,15 @@ class Walker:
 
     def __init__(self, forecaster: Forecaster) -> None:
         self.start, self.coefficients = forecaster.tomorrow, forecaster.garch._coefficients
-        self.ceiling = (_CEILING * forecaster.garch._moments[1].max(axis=0)) ** 2
+        self.highest, self.lags = forecaster.garch._moments[1].max(axis=0), forecaster.lags
 
     def __call__(self, paths: Array) -> Array:
         """Overwrite and return `paths`, of shape (paths, days, series)."""
-        mean, volatility, state = self.start
+        mean, volatility, state, carried = self.start
         stir(paths, state, follow=len(mean) <= MOST_FOLLOWED)
-        _grow(paths, self.coefficients, mean.copy(), volatility**2, self.ceiling)
+        ceiling = (_CEILING * np.maximum(self.highest, volatility)) ** 2
+        _grow(paths, self.coefficients, mean.copy(), volatility**2, ceiling)
+        if self.lags is not None:
+            paths[:, 1:] += paths[:, :-1] @ self.lags.T
+            paths[:, 0] += carried
         return paths

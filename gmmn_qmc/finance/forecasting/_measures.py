@@ -4,6 +4,7 @@
 
 # %% ../../../nbs/finance/forecasting/measures.ipynb #defe3f19
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, cast
 
@@ -13,7 +14,7 @@ import pandas as pd
 from ...core._checks import Array, InputError, as_count, draw_seeds
 from ...core._threads import thread_map
 from ...estimation._estimate import Estimate, Simulation, with_refits
-from ...estimation._figures import CONFIDENCE
+from ...estimation._figures import CONFIDENCE, RiskFigures
 from ...estimation._risk import contributions, var_and_es
 from ...points._sets import notify_unbalanced
 from ...sampler._base import Sampler, ValueSampler
@@ -25,6 +26,7 @@ from ._scenarios import DayByDay, Scenarios
 # %% ../../../nbs/finance/forecasting/measures.ipynb #045170d6
 _MOST_RETURNS = 2_000_000  # about a fifth of a second
 _IN_TAIL = 160  # scenarios; the bias of a shortfall is then below a thousandth of it
+_LEAST_IN_TAIL = 10  # scenarios, without which a figure is not given
 _ENRICHED = 8  # importance sampling of paths puts at least so many times more of them there
 
 
@@ -35,24 +37,41 @@ def scenario_count(n: int | None, level: float, horizon: int, columns: int) -> i
             f"level must be from 0.5 to 0.9999, not {level}. For the worst 1% of days, give 0.99."
         )
     if n is not None:
-        return as_count(n, "n", least=math.ceil(10 / (1 - level)))
+        return as_count(n, "n", least=math.ceil(_LEAST_IN_TAIL / (1 - level)))
     usual, in_tail = (16, _IN_TAIL) if horizon == 1 else (14, _IN_TAIL / _ENRICHED)
     affordable = min(usual, math.floor(math.log2(_MOST_RETURNS / (horizon * columns))))
     return int(2 ** max(10, affordable, math.ceil(math.log2(in_tail / (1 - level)))))
 
 
 # %% ../../../nbs/finance/forecasting/measures.ipynb #a9978a64
-def _measures(scenarios: Array, *, weights: Array, level: float) -> Array:
-    """VaR, ES, a plain scenario's variance, the contributions, and each position's own ES."""
+def position_losses(
+    returns: Array, weights: "pd.Series[float]", currencies: Mapping[str, str]
+) -> Array:
+    """Each series' loss in each scenario, with what a currency adds in that currency's column."""
+    losses = np.multiply(-weights.to_numpy(), returns, order="F")  # to be sorted column by column
+    for name, code in currencies.items():
+        j, k = weights.index.get_indexer(pd.Index([name, code]))
+        losses[:, j] -= (part := -weights.iloc[j] * returns[:, k])
+        losses[:, k] += part
+    return losses
+
+
+def _measures(
+    scenarios: Array,
+    *,
+    weights: "pd.Series[float]",
+    levels: list[float],
+    currencies: Mapping[str, str],
+) -> Array:
+    """VaR, ES, a plain scenario's variance, the contributions, each own ES, and the other levels."""
     returns, given = np.hsplit(scenarios, [len(weights)])
     p = given[:, 0] / given.sum() if given.size else None
-    losses = np.multiply(
-        -weights, returns, order="F"
-    )  # each is then summed and sorted in one sweep
+    losses, level = position_losses(returns, weights, currencies), levels[0]
     var, es = var_and_es(total := losses.sum(axis=1), level, p)
     variance = np.average((np.maximum(total - var, 0) / (1 - level) + var - es) ** 2, weights=p)
     alone = thread_map(lambda column: var_and_es(column, level, p)[1], losses.T)
-    return np.hstack([var, es, variance, contributions(losses, level, p), alone])
+    others = [figure for other in levels[1:] for figure in var_and_es(total, other, p)]
+    return np.hstack([var, es, variance, contributions(losses, level, p), alone, others])
 
 
 # %% ../../../nbs/finance/forecasting/measures.ipynb #cca73a81
@@ -81,6 +100,9 @@ def _proposal(paths: Scenarios, weights: Array, level: float, seed: int) -> Prop
 
 
 # %% ../../../nbs/finance/forecasting/measures.ipynb #f566fccb
+_USUAL_LEVELS = (0.975, 0.99)  # Basel's for the shortfall and for the value at risk
+
+
 def _reduction(found: Estimate) -> float:
     plain, reduced = found.value[2] / found.n, found.values[:, 1].var(ddof=1)
     return float(plain / max(reduced, plain / found.n**2)) if plain else 1.0
@@ -93,21 +115,30 @@ def measure(
     n: int,
     replicates: int,
     seed: int,
+    currencies: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
     """The fields of a `PortfolioRisk` that come from simulation."""
     sizes, (trial_seed, seed) = np.asarray(weights, np.float64), draw_seeds(seed, 2)
     source: Sampler = scenarios
     if scenarios._horizon > 1:
         source = _Weighted(scenarios, _proposal(scenarios, sizes, level, trial_seed))
-    simulation = Simulation(partial(_measures, weights=sizes, level=level), {})
+    others = [x for x in _USUAL_LEVELS if x != level and n * (1 - x) >= _LEAST_IN_TAIL]
+    book: dict[str, Any] = {"weights": weights, "currencies": currencies or {}}
+    simulation = Simulation(partial(_measures, levels=[level, *others], **book), {})
     notify_unbalanced("sobol", n)
     tasks = [(source, n, each) for each in draw_seeds(seed, replicates)]
     found = with_refits(simulation, tasks[0], simulation.run(tasks, None), CONFIDENCE, None)
+    end = 3 + 2 * len(weights)
     parts = found._figure.map(lambda each: each[3 : 3 + len(weights)])
-    table = {"standalone_es": found.value[3 + len(weights) :], "contribution": parts.value}
+    table = {"standalone_es": found.value[3 + len(weights) : end], "contribution": parts.value}
     table |= {"stderr": parts.stderr, "model_stderr": parts.model_stderr}
     positions = scenarios._forecaster.forecast.assign(**table).dropna(axis=1, how="all")
     positions.insert(0, "weight", weights)
     fields: dict[str, Any] = {"positions": positions, "n": n, "replicates": replicates}
-    fields |= found._figure.at(0).attributes("var") | found._figure.at(1).attributes("es")
-    return fields | {"level": level, "variance_reduction_factor": _reduction(found)}
+
+    def figures(level: float, place: int) -> dict[str, Any]:
+        var, es = found._figure.at(place), found._figure.at(place + 1)
+        return {"level": level} | var.attributes("var") | es.attributes("es")
+
+    fields["_others"] = tuple(RiskFigures(**figures(x, end + 2 * k)) for k, x in enumerate(others))
+    return fields | figures(level, 0) | {"variance_reduction_factor": _reduction(found)}

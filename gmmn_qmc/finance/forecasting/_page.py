@@ -30,6 +30,7 @@ from ...display._style import ALERT, colour, literal
 from ...display._text import percent
 from ...sampler._cube_map import draw
 from ..dynamics._forecaster import outcomes
+from ..volatility._garch import persistence, unsteady_parts
 from . import _words as words
 from ._record import RiskRecord
 from ._scenarios import Scenarios
@@ -105,9 +106,10 @@ def _history_chart(risk: RiskRecord) -> Markup:
     garch, weights, (scale, label) = risk.garch, risk.positions["weight"].to_numpy(), _axis(risk)
     days, forecaster = min(500, len(garch.returns)), cast(Scenarios, risk.scenarios)._forecaster
     n = 2**13 if len(weights) <= 20 else 2**11  # a wide table makes each scenario costly
-    var, _ = forecaster.daily_risk(garch.returns, days, weights[None], [risk.level], n=n)
+    var, _ = forecaster.daily_risk(forecaster.returns, days, weights[None], [risk.level], n=n)
     limit, period = scale * var[:, 0, 0], words.period(risk)
-    losses = -scale * outcomes(garch.returns.to_numpy()[-days:], risk.differences) @ weights
+    losses = -scale * outcomes(forecaster.returns.to_numpy()[-days:], risk.differences) @ weights
+    gaps = words.origin(risk).quotes.changes.tail(days).isna().any().any()
     dated, beyond, ax = isinstance(garch.returns.index, pd.DatetimeIndex), losses > limit, _axes(3)
     time = (garch.returns.index if dated else pd.RangeIndex(len(garch.returns)))[-days:]
     ax.vlines(time, 0, losses, color="0.65", linewidth=0.8, label="loss at today's weights")
@@ -118,17 +120,21 @@ def _history_chart(risk: RiskRecord) -> Markup:
         ax,
         f"In the last {days} {period}s the one-{period} value at risk was exceeded "
         f"{beyond.sum()} time{'s' * int(beyond.sum() != 1)}; {days * (1 - risk.level):.3g} would "
-        "be expected. The model was fitted to these rows too, so this is not an independent test.",
+        "be expected. The model was fitted to these rows too, so this is not an independent test."
+        + " Where a price is missing, the loss is imputed."
+        * int(gaps),
     )
 
 
 # %% ../../../nbs/finance/forecasting/page.ipynb #e13e3c3d
 def _filter_table(risk: RiskRecord) -> Markup:
     fits = risk.garch.parameters
-    status = np.where(fits["stationary"], "converged", "not stationary")
+    status = unsteady_parts(fits).map(
+        lambda part: f"{part} not stationary" if part else "converged"
+    )
     columns = {
         "Forecast mean": words.moves(risk, risk.positions["mean"], digits=2),
-        "Persistence": (fits["alpha"] + fits["gamma"] / 2 + fits["beta"]).map("{:.4f}".format),
+        "Persistence": persistence(fits).map("{:.4f}".format),
         "Degrees of freedom": fits["df"].map("{:.1f}".format),
         "Fit": np.where(fits["fallback"] > 0, "a simpler model", status),
     }
@@ -139,7 +145,8 @@ def _filter_table(risk: RiskRecord) -> Markup:
 _STRESS = "<p>{{ text }}</p>{{ table }}"
 _SUMMARY = """<h3>{{ words.title(risk) }}</h3>
 <p class="note">{{ words.data_used(risk) }} Losses are {{ words.unit(risk) }}.</p>
-{{ cautions }}{{ headline }}{{ positions }}<p>{{ words.diversification(risk) }}</p>
+{{ cautions }}{{ headline }}{{ positions }}
+<p>{{ words.exposure(risk) }} {{ words.diversification(risk) }}</p>
 <p class="note">{{ words.error_scope(risk)|join(" ") }}</p>{{ stress }}"""
 
 
@@ -181,7 +188,7 @@ A position gains its weight times the change of its level, with no convexity.
 {% else %}
 Every position is revalued in full in every scenario, with a rise capped at tenfold.
 {% endif %}
-Costs, interest, liquidity and currency conversion are not modelled. The figures are a forecast
+Costs, interest and liquidity are not modelled. The figures are a forecast
 from today's market. They are not Basel's expected shortfall, which is calibrated to a period of
 stress and to liquidity horizons, and can be several times as large.</p>
 {{ filters }}
@@ -205,13 +212,12 @@ _BODY = """<style>.gmmn .whole img { min-width: 0; width: 100%; }</style>
 <p class="verdict bad">The model did not pass its <a href="#check">fit check</a>.</p>
 {% endif %}
 <h2>How much could be lost</h2>
-<p>Losses are {{ words.unit(risk) }}.</p>
+<p>Losses are {{ words.unit(risk) }}. {{ words.exposure(risk) }}</p>
 {{ headline }}<p class="note">{{ errors|join(" ") }}</p>{{ distribution }}
 <h2>Where it comes from</h2>
 <p>A contribution is a position's mean loss when the portfolio exceeds its value at risk. The
 contributions add up to the expected shortfall, and a hedge's is negative.
-{{ words.diversification(risk) }}
-{% if cash %} The weights leave {{ cash }} in cash, which bears no risk.{% endif %}</p>
+{{ words.diversification(risk) }}</p>
 {{ positions }}{{ contributions }}
 {% if stress %}<h2>Under the stress</h2>{{ stress }}{% endif %}
 <h2>The recent past</h2>{{ history }}
@@ -237,7 +243,6 @@ def _without_advice(text: str) -> str:
 def risk_body(risk: RiskRecord, notes: Sequence[str] = (), command: str = "") -> Markup:
     """The report without its frame. `notes` say what happened to the data on the way."""
     var, es = words.losses(risk, [risk.var, risk.es])
-    cash = 0 if risk.differences else 1 - risk.positions["weight"].sum()
     return render(
         _BODY,
         **_shared(risk),
@@ -246,7 +251,6 @@ def risk_body(risk: RiskRecord, notes: Sequence[str] = (), command: str = "") ->
         notes=[_without_advice(note) for note in notes if note not in risk.cautions],
         level=percent(risk.level),
         odds=f"{1 / (1 - risk.level):,.5g}",
-        cash=abs(cash) > 1e-6 and words.percents([cash], decimals=1)[0],
         errors=map(_without_advice, words.error_scope(risk)),
         distribution=_distribution_chart(risk),
         contributions=_contributions_chart(risk) if risk.model else "",

@@ -5,7 +5,6 @@
 # %% ../../../nbs/finance/forecasting/portfolio.ipynb #3f861caf
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -25,17 +24,20 @@ from gmmn_qmc.core._checks import (
 from ...estimation._risk import as_level
 from ...networks._model import Model
 from ...training._fit import as_refits
-from .._weights import Weights, as_positions
-from ..dynamics._forecaster import Forecaster, Kind, as_kind, fit_forecaster
+from .._book import Market, as_book
+from .._weights import Weights
+from ..dynamics._forecaster import Forecaster, Kind, as_kind
+from ..dynamics._lags import lag_in_words
 from ..history._checks import ReturnKind, Unit
 from ..history._dates import as_table
-from ..history._read import Splits, check_length, read_history
+from ..history._read import History, Splits
 from ..volatility._series import bounces
+from ._fitting import Fitter, Roller, as_forecast, market_for, with_idle
+from ._forecast import Forecast
 from ._measures import measure, scenario_count
-from ._refits import refitted
 from ._result import PortfolioRisk
 from ._review import review
-from ._scenarios import Scenarios
+from ._scenarios import MOST_STEPS
 from ._stress import as_moves, check_effort, stressed
 
 
@@ -56,11 +58,13 @@ def _network(forecaster: Forecaster) -> Model | None:
 
 
 # %% ../../../nbs/finance/forecasting/portfolio.ipynb #a96619ad
-_MOST_STEPS = 1000  # four years of days
 _LEAST_SPANS = 20  # horizons in the history; with fewer, the drift's error is a tenth of the VaR
 
 
 def _check_horizon(horizon: int, forecaster: Forecaster) -> None:
+    if lag := lag_in_words(forecaster.returns):
+        longer = "Over more rows the series move together more closely than these figures show."
+        notify(f"{lag} {longer if forecaster.lags is None else 'The forecast allows for that.'}")
     if horizon == 1:
         return
     if pegged := [name for name, z in forecaster.garch.residuals.items() if bounces(z.to_numpy())]:
@@ -76,6 +80,29 @@ def _check_horizon(horizon: int, forecaster: Forecaster) -> None:
         )
 
 
+# %% ../../../nbs/finance/forecasting/portfolio.ipynb #7607c1d9
+def _reviewed(
+    fitter: Fitter, forecast: Forecast, history: History, held: "pd.Series[float]", *simulation: int
+) -> dict[str, Any]:
+    quotes, level = forecast._origin.quotes, fitter.level
+
+    def measured(scenarios: Forecast) -> dict[str, Any]:
+        n, replicates, seed = simulation
+        return measure(scenarios, held, level, n, replicates, seed, quotes.currencies)
+
+    def rerun(other: pd.DataFrame) -> tuple[float, float]:
+        with without_notices():
+            again = measured(fitter.forecast(quotes, history._replace(returns=other), refits=False))
+        return again["var"], again["es"]
+
+    figures = measured(forecast)
+    found = {name: figures[name] for name in ("level", "var", "es")}
+    alone, horizon = figures["positions"]["standalone_es"], fitter.horizon
+    cautions = review(history, held, horizon=horizon, standalone_es=alone, rerun=rerun, **found)
+    forecast._origin = forecast._origin._replace(cautions=cautions)
+    return figures | {"cautions": cautions, "horizon": horizon, "read_as": quotes.read_as}
+
+
 # %% ../../../nbs/finance/forecasting/portfolio.ipynb #9933cd8e
 def portfolio_risk(
     prices: Any,
@@ -83,13 +110,17 @@ def portfolio_risk(
     weights: Weights = None,
     total: float | None = None,
     level: float = 0.99,
-    horizon: int = 1,
+    horizon: int | None = None,
     stress: Mapping[Any, Any] | None = None,
     dependence: Kind = "moving",
     returns: ReturnKind | None = None,
     unit: Unit | None = None,
     differences: bool = False,
     splits: Splits | None = None,
+    base: str | None = None,
+    rates: Any = None,
+    currencies: Mapping[Any, str] | None = None,
+    model: Any = None,
     refits: int = 0,
     recipe: Any = "tail",
     n: int | None = None,
@@ -102,13 +133,15 @@ def portfolio_risk(
 
     Args:
         prices: A pandas, polars or Arrow table with one column per series, and dates in any order.
-            Rows with gaps are left out, with a notice. Without dates, the oldest row comes first.
+            Without dates, the oldest row comes first. Series may start late, from 60 returns up,
+            and have gaps: what they lack is imputed from the others, with a notice.
         weights: The positions by column name, as fractions or amounts, negative for short ones.
             Columns that are not named are not held. The default is equal weights.
         total: The portfolio's value in the unit of the weights. The default is their sum, or 1 if
-            that is more; the rest is cash.
+            that is more; the rest is cash. Amounts that net to almost nothing need none.
         level: The confidence level of both risk measures.
         horizon: The number of days, or other rows, for which the positions are held unchanged.
+            The default is 1, or that of `model`.
         stress: Moves over the horizon by column name, such as `{"SP500": -0.05}`; a pair
             `(low, high)` bounds one. The columns need not be held. The loss given those moves is
             the result's `stress`; its other figures are not conditioned on them.
@@ -119,7 +152,14 @@ def portfolio_risk(
         differences: Whether the table holds levels, such as yields, whose changes are modelled.
             The weights are then profit per unit of change, 1 each by default.
         splits: "adjust" to take out moves that look like splits, or "keep" if they are real. By
-            default they are kept, and a caution gives the figures both ways.
+            default they are kept, and a caution gives the figures both ways if they differ.
+        base: The currency of the weights and of the result, such as "USD", for a book in several.
+        rates: A table of exchange rates by date, with columns named like "USDJPY" (yen for a
+            dollar); or a dict of fixed rates. Each currency becomes a series, which can be held.
+        currencies: By column name, the currency of its prices. The default is the one that
+            `read_table` found in the file, or else the base.
+        model: A saved forecast or its file, to roll forward over the table's later dates instead
+            of fitting. The table needs all of its series, from its last date or the next on.
         refits: The number of bootstrap refits, which measure the error of estimating the model.
         recipe: The training recipe, as in `fit`.
         n: Scenarios per replicate. The default is 65,536; fewer for paths or for more than 30
@@ -140,37 +180,43 @@ def portfolio_risk(
         On the worst 2.5% of paths, 18% of the value is lost.
     """
     level, refits, dependence = as_level(level), as_refits(refits), as_kind(dependence)
-    horizon = as_count(horizon, "horizon", most=_MOST_STEPS)
+    stored = None if model is None else as_forecast(model)
+    horizon = (stored._horizon if stored else 1) if horizon is None else horizon
+    horizon = as_count(horizon, "horizon", most=MOST_STEPS)
     replicates, (rng, seed) = as_count(replicates, "replicates", least=2), _recorded(rng)
     fit_seed, refits_seed, scenario_seed, stress_seed = draw_seeds(rng, 4)
-
-    table = as_table(prices)
-    moves = as_moves(stress, list(table.columns), differences)
-    held, value = as_positions(weights, list(table.columns), total, differences, watched=moves)
-    n = scenario_count(n, level, horizon, len(held))
-    check_size(n, len(held))
+    market = Market(as_table(prices), returns, unit, differences, base, rates, currencies)
+    market = market_for(stored, market, dependence, refits) if stored else market
+    moves = as_moves(stress, market.names(stress), market.differences)
+    book = as_book(market, weights, total, watched=moves)
+    names = [name for name in book.weights.index if name in book.held or name in moves]
+    scenarios = scenario_count(n, level, horizon, stored.dim if stored else len(names))
+    check_size(scenarios, len(names))
     if moves:
-        check_effort(horizon, len(held))
-    history = read_history(table[held.index], returns, unit, differences, splits)
-    check_length(len(history.returns), level)
+        check_effort(horizon, len(names))
 
-    settings: dict[str, Any] = {"dependence": dependence, "differences": differences}
-    fitted = partial(fit_forecaster, recipe=recipe, rng=fit_seed, progress=progress, **settings)
-    forecaster = fitted(returns=history.returns, refits=refits, executor=executor)
-    settings.update(model=_network(forecaster), garch=forecaster.garch, horizon=horizon)
-    _check_horizon(horizon, forecaster)
-    scenarios = Scenarios(forecaster, horizon, refitted(forecaster, refits_seed, executor))
-    simulation = held, level, n, replicates, scenario_seed
-    figures = measure(scenarios, *simulation)
-
-    def rerun(other: pd.DataFrame) -> tuple[float, float]:
-        with without_notices():
-            again = measure(Scenarios(fitted(returns=other), horizon), *simulation)
-        return again["var"], again["es"]
-
-    found = {name: figures[name] for name in ("level", "var", "es")}
-    alone = figures["positions"]["standalone_es"]
-    cautions = review(history, held, horizon=horizon, standalone_es=alone, rerun=rerun, **found)
-    settings.update(scenarios=scenarios, read_as=history.read_as, value=value, cautions=cautions)
-    under_stress = stressed(scenarios, held, moves, stress_seed) if moves else None
-    return PortfolioRisk(**figures, **settings, stress=under_stress, seed=seed)
+    training = {
+        "recipe": recipe,
+        "refits": refits,
+        "rng": fit_seed,
+        "progress": progress,
+        "executor": executor,
+    }
+    fitter = Fitter(market, splits, horizon, level, dependence, training, refits_seed)
+    if stored:
+        said = {"splits": splits or stored._origin.splits, "dependence": stored._origin.dependence}
+        fitter = Roller(**vars(fitter) | said, stored=stored)
+    quotes, history = fitter.history(names, book.held)
+    forecast = fitter.forecast(quotes, history)
+    _check_horizon(horizon, forecast._forecaster)
+    held = book.on(history.returns.columns)
+    fields = _reviewed(fitter, forecast, history, held, scenarios, replicates, scenario_seed)
+    if moves:
+        fields["stress"] = stressed(forecast, held, moves, stress_seed, quotes.currencies)
+    if len(names) < len(book.weights) and not stored:
+        forecast = with_idle(fitter, list(book.weights.index), names) or forecast
+        every = forecast._forecaster.forecast
+        fields["positions"] = fields["positions"].reindex(every.index).fillna(every).fillna(0.0)
+    fields |= {"model": _network(forecast._forecaster), "garch": forecast._forecaster.garch}
+    fields |= {"dependence": fitter.dependence, "differences": market.differences, "seed": seed}
+    return PortfolioRisk(**fields, scenarios=forecast, value=book.value, _hedged=book.hedged)

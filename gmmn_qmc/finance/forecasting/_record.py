@@ -39,6 +39,28 @@ class RiskRecord(RiskFigures):
     cautions: tuple[str, ...] = ()
     stress: Stress | None = None
     seed: int | None = None
+    _others: tuple[RiskFigures, ...] = ()  # at the usual levels
+    _hedged: bool = False  # whether `value` is the gross exposure
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """By level, `var` and `es` with their errors: at `level`, and at 0.975 and 0.99."""
+        rows = {
+            each.level: each._figures["var"].attributes("var")
+            | each._figures["es"].attributes("es")
+            for each in (self, *self._others)
+        }
+        return pd.DataFrame(list(rows.values()), pd.Index(rows, name="level"))
+
+    @property
+    def gross_exposure(self) -> float:
+        """The sum of the positions' sizes, long and short, in the unit of `es`."""
+        return float(self.positions["weight"].abs().sum())
+
+    @property
+    def net_exposure(self) -> float:
+        """The long positions less the short ones, in the unit of `es`."""
+        return float(self.positions["weight"].sum())
 
     @property
     def contributions(self) -> "pd.Series[float]":

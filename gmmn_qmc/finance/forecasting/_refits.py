@@ -27,7 +27,9 @@ def _conversion(drawn: Array, found: Array) -> Array:
     return np.asarray(conversion + np.eye(len(conversion), drawn.shape[1], k=-1))
 
 
-class _Converted(ValueSampler):
+class Converted(ValueSampler):
+    """The rows of `model` after a linear `conversion`."""
+
     def __init__(self, model: Sampler, conversion: Array) -> None:
         self._model, self._conversion = model, conversion
         self.dim, self.input_dim, self.names = model.dim, model.input_dim, model.names
@@ -48,7 +50,7 @@ def refit_filters(forecaster: Forecaster, seed: int) -> tuple[Forecaster, Array]
     conversion = _conversion(drawn, filtered(other, law)[0].to_numpy())
     of_the_data = garch.parameters[["first_variance", "patience"]]
     garch = ArmaGarch(other.parameters.assign(**of_the_data), garch.returns)
-    tomorrow = filtered(garch, law)[1]
+    tomorrow = filtered(garch, law, forecaster.lags)[1]
     return replace(forecaster, garch=garch, dependence=law, tomorrow=tomorrow), conversion
 
 
@@ -59,6 +61,6 @@ def refitted(forecaster: Forecaster, rng: Seed, executor: Executor | None) -> li
     refit = partial(refit_filters, replace(forecaster, model=None))
     filters = map_tasks(refit, draw_seeds(rng, len(models)), executor)
     return [
-        replace(other, model=_Converted(model, conversion))
+        replace(other, model=Converted(model, conversion))
         for model, (other, conversion) in zip(models, filters, strict=True)
     ]

@@ -10,10 +10,13 @@ from typing import Any, cast
 
 from ...core._checks import Array, Seed
 from ...core._files import FilePath
+from ..history._dates import row_label
+from ._fitting import age_of
+from ._forecast import Forecast
 from ._record import RiskRecord
 from ._scenarios import Scenarios, draw_paths
 from ._stress import Stress
-from ._words import as_text, dates, span
+from ._words import as_text, dates, origin, span
 
 
 # %% ../../../nbs/finance/forecasting/result.ipynb #83bff268
@@ -35,8 +38,10 @@ class PortfolioRisk(RiskRecord):
             return, its `standalone_es`, and its `contribution` to `es` with that one's `stderr`
             and, given refits, `model_stderr`. The last four are weighted, and over the horizon.
         garch: Each series' own filter, with the log returns that were used.
-        model: The network fitted to what the filters leave; None for a single position.
+        model: The network fitted to what the filters leave, which are standardized residuals and
+            not returns; None for a single position.
         scenarios: A sampler of the simple returns over the horizon, for valuing anything else.
+            Its `save` writes the forecast to a file. With a base, the returns are in that currency.
         read_as: What the input was taken for, such as "prices" or "log returns in percent".
         n: The number of scenarios in each replicate.
         replicates: The number of replicates.
@@ -44,7 +49,8 @@ class PortfolioRisk(RiskRecord):
         dependence: "moving" or "static".
         differences: Whether the table held levels, whose changes were modelled.
         value: The portfolio's value if the positions were amounts of money, or else None.
-            `value * es` is the shortfall in money.
+            `value * es` is the shortfall in money. If the positions net to almost nothing, and no
+            total was given, it is their gross exposure.
         cautions: Doubts about the data or the forecast that a reader of the figures must be told.
         stress: None, or the portfolio under the stress: its `expected_loss`, the `range` from the
             5% to the 95% quantile, the `contributions` and `expected_moves` by name, the
@@ -123,8 +129,9 @@ def _stress_dict(stress: Stress) -> dict[str, Any]:
 
 def _amounts(risk: PortfolioRisk, value: float) -> dict[str, Any]:
     by_name = (value * risk.positions).to_dict()
-    overall = ["var", "es", "diversification_benefit"]
+    overall = ["var", "es", "diversification_benefit", "gross_exposure", "net_exposure"]
     return {name: value * getattr(risk, name) for name in overall} | {
+        "levels": (value * risk.levels[["var", "es"]]).rename(index=str).to_dict("index"),
         "positions": by_name["weight"],
         "contributions": by_name["contribution"],
         "standalone_es": by_name["standalone_es"],
@@ -136,12 +143,14 @@ def _as_dict(risk: PortfolioRisk) -> dict[str, Any]:
     names = [*risk._figures["var"].attributes("var"), *risk._figures["es"].attributes("es")]
     names += ["level", "diversification_benefit", "variance_reduction_factor", "n", "replicates"]
     names += ["read_as", "dependence", "differences", "value", "seed"]
+    names += ["gross_exposure", "net_exposure"]
     by_name = risk.positions.join(risk.garch.parameters[["converged", "stationary"]]).to_dict()
     first, last = dates(risk)
     return {
         "cautions": list(risk.cautions),
         **{name: getattr(risk, name) for name in names},
         "contributions": by_name["contribution"],
+        "levels": risk.levels.rename(index=str).to_dict("index"),
         "contributions_stderr": by_name["stderr"],
         "contributions_model_stderr": by_name.get("model_stderr"),
         "weights": by_name["weight"],
@@ -155,5 +164,8 @@ def _as_dict(risk: PortfolioRisk) -> dict[str, Any]:
         "rows": len(risk.garch.returns),
         "first_date": first,
         "last_date": last,
+        "fitted_date": last and row_label(origin(risk).fitted),
+        "fit_age": age_of(cast(Forecast, risk.scenarios)),
+        "base": origin(risk).base,
         "version": version("gmmn-qmc"),
     }

@@ -55,7 +55,7 @@ _MONTH = 20
 def _cause(history: History, plain_var: Array, standalone_es: Array, side: int) -> str:
     gaps = side * (standalone_es - _ES_TO_VAR * plain_var)
     name = history.returns.columns[int(gaps.argmax())]
-    recent = history.quoted[name].iloc[-_MONTH:]
+    recent = history.quoted[name].iloc[-_MONTH:].fillna(0)
     day = int(recent.abs().argmax())
     size = recent.iloc[day]
     move = f"{size:+.4g}" if history.differences else f"{np.expm1(size):+.1%}"
@@ -91,6 +91,9 @@ def _shock(history: History, losses: Array, es: float) -> str:
 
 
 # %% ../../../nbs/finance/forecasting/review.ipynb #43f24b2c
+_SAME = 0.03  # less than the model error of even a long history
+
+
 def _pair(figures: ArrayLike, differences: bool) -> str:
     var, es = (f"{x:,.4g}" if differences else f"{100 * x:.3g}%" for x in np.asarray(figures))
     return f"a value at risk of {var} and an expected shortfall of {es}"
@@ -111,8 +114,10 @@ def review(
     """Every caution about a forecast. `rerun` gives the VaR and the ES from another history."""
     found, forecast = [], np.array([var, es])
     if history.adjusted is not None:
-        literal, adjusted = (_pair(x, False) for x in (forecast, rerun(history.adjusted)))
-        found.append(split_caution(history, f" It gives {literal}; adjusted, {adjusted}."))
+        other = rerun(history.adjusted)
+        literal, adjusted = (_pair(x, False) for x in (forecast, other))
+        if not np.allclose(other, forecast, rtol=_SAME, atol=0):
+            found.append(split_caution(history, f" It gives {literal}; adjusted, {adjusted}."))
     losses = _recent_losses(history, np.asarray(weights, np.float64), level, horizon)
     if side := disagreement(forecast, losses.sum(axis=1), level):
         plain = _pair(_plain_figures(losses.sum(axis=1), level), history.differences)

@@ -22,6 +22,7 @@ from ..dynamics._forecaster import Forecaster, outcomes
 from ..dynamics._paths import Walker
 
 # %% ../../../nbs/finance/forecasting/scenarios.ipynb #319eef9b
+MOST_STEPS = 1000  # four years of days
 _MARGIN_ROWS = 2**15  # of quasi-random rows, which place a 1% quantile to within about a percent
 _LEAST_DAYS = 2048  # in a piece of a wide table, whose margins are called column by column
 _PIECE = 2**17  # numbers: a megabyte, and enough work to hide the cost of the calls
@@ -54,7 +55,7 @@ class Scenarios(ValueSampler):
         forecaster = self._forecaster
         shocks = forecaster.bounded(self._model._values(u.reshape(-1, u.shape[2])))
         if self._horizon == 1:
-            changes = np.asarray(forecaster.tomorrow.mean + shocks @ self._slopes)[:, None]
+            changes = np.asarray(forecaster.tomorrow.expected + shocks @ self._slopes)[:, None]
         else:
             changes = self._walker(shocks.reshape(len(u), self._horizon, self.dim))
         return outcomes(total(changes, axis=1), forecaster.differences)

@@ -17,6 +17,7 @@ from ...points._sets import point_stream
 from ...sampler._base import Sampler
 from ...sampler._cube_map import cube_dim, draw
 from ...sampler.conditioning._conditions import Bounds, as_bounds
+from ._measures import position_losses
 
 # %% ../../../nbs/finance/forecasting/stress.ipynb #485158e4
 Moves: TypeAlias = dict[str, Bounds]
@@ -114,7 +115,13 @@ def _stressed_moves(given: Sampler, seed: int) -> Array:
 
 
 # %% ../../../nbs/finance/forecasting/stress.ipynb #eadf2c17
-def stressed(scenarios: Sampler, weights: "pd.Series[float]", moves: Moves, seed: int) -> Stress:
+def stressed(
+    scenarios: Sampler,
+    weights: "pd.Series[float]",
+    moves: Moves,
+    seed: int,
+    currencies: Mapping[str, str],
+) -> Stress:
     """The loss of the positions `weights` in those `scenarios` that have the `moves`."""
     sizes, seeds, given, model = weights.to_numpy(), draw_seeds(seed, 3), None, None
     if sum(move.fixed for move in moves.values()) == len(weights):
@@ -128,4 +135,7 @@ def stressed(scenarios: Sampler, weights: "pd.Series[float]", moves: Moves, seed
         model = float(refit_stderr(np.array(others), losses.mean()))
     mean, stderr = float(losses.mean()), float(losses.std() / np.sqrt(len(x)))
     ends, chance = np.quantile(losses, RANGE).tolist(), _probability(scenarios, moves, seeds[2])
-    return Stress(moves, chance, mean, stderr, model, tuple(ends), means, -weights * means, given)
+    parts = pd.Series(
+        position_losses(means.to_numpy()[None], weights, currencies)[0], weights.index
+    )
+    return Stress(moves, chance, mean, stderr, model, tuple(ends), means, parts, given)

@@ -5,14 +5,17 @@
 # %% ../../../nbs/finance/forecasting/words.ipynb #f1590837
 import math
 import textwrap
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from ...display._text import percent
 from ...sampler.conditioning._conditions import Bounds
 from ..dynamics._paths import MOST_FOLLOWED
 from ..history._dates import period_of, row_label
+from ._fitting import age_of
+from ._forecast import Forecast, Origin, span_of
 from ._record import RiskRecord
 from ._stress import RANGE, Stress
 
@@ -60,14 +63,19 @@ def period(risk: RiskRecord) -> str:
 
 def span(risk: RiskRecord) -> str:
     """The horizon, as in "day" or "10 days"."""
-    return period(risk) if risk.horizon == 1 else f"{risk.horizon:,} {period(risk)}s"
+    return span_of(risk.garch.returns.index, risk.horizon)
+
+
+def origin(risk: RiskRecord) -> Origin:
+    """What the forecast has seen."""
+    return cast(Forecast, risk.scenarios)._origin
 
 
 def dates(risk: RiskRecord) -> tuple[str, str] | tuple[None, None]:
-    """The dates of the first and of the last return."""
+    """The date of the first return, and the table's last."""
     rows = risk.garch.returns.index
     dated = isinstance(rows, pd.DatetimeIndex)
-    return (row_label(rows[0]), row_label(rows[-1])) if dated else (None, None)
+    return (row_label(rows[0]), row_label(origin(risk).quotes.today)) if dated else (None, None)
 
 
 # %% ../../../nbs/finance/forecasting/words.ipynb #0602363e
@@ -82,7 +90,8 @@ def unit(risk: RiskRecord) -> str:
         return "in the unit of the weights"
     if risk.value is None:
         return "in percent of the portfolio's value"
-    return f"in money, for a portfolio worth {_plain([risk.value])[0]}"
+    worth = "" if risk._hedged else f", for a portfolio worth {_plain([risk.value])[0]}"
+    return f"in {origin(risk).base or 'money'}{worth}"
 
 
 def data_used(risk: RiskRecord) -> str:
@@ -90,7 +99,28 @@ def data_used(risk: RiskRecord) -> str:
     (rows, columns), (first, last) = risk.garch.returns.shape, dates(risk)
     kind, years = "changes" if risk.differences else "returns", f", {first} to {last}" * bool(first)
     model = f", with {risk.dependence} dependence" * (columns > 1)
-    return f"Fitted to {rows:,} {kind} of {columns:,} series{years}, from {risk.read_as}{model}."
+    used = f"{rows:,} {kind} of {columns:,} series{years}, from {risk.read_as}{model}."
+    if age := age_of(cast(Forecast, risk.scenarios)):
+        fitted = f"{row_label(origin(risk).fitted)}, {age:,} {period(risk)}{'s' * (age > 1)} ago"
+        return f"Fitted on {fitted}, and rolled forward. It has seen {used}"
+    return f"Fitted to {used}"
+
+
+# %% ../../../nbs/finance/forecasting/words.ipynb #17205419
+def exposure(risk: RiskRecord) -> str:
+    """The gross and the net exposure, any cash, and how currencies are shown."""
+    if risk.differences:
+        return ""
+    weights, quotes = risk.positions["weight"], origin(risk).quotes
+    sizes = [risk.gross_exposure, risk.net_exposure, 1 - risk.net_exposure]
+    gross, net, rest = losses(risk, sizes) if risk.value else percents(sizes, decimals=1)
+    text = f"The gross exposure is {gross}, and the net exposure {net}."
+    if weights.min() >= 0 and sizes[2] > 1e-6:
+        text += f" The other {rest} is cash, which bears no risk."
+    for code in quotes.foreign:
+        size = weights[[code, *(name for name, c in quotes.currencies.items() if c == code)]].sum()
+        text += f" The row {code} is the risk of that currency, on an exposure of {losses(risk, [size])[0]}."
+    return text
 
 
 # %% ../../../nbs/finance/forecasting/words.ipynb #ec97cd75
@@ -101,8 +131,8 @@ def diversification(risk: RiskRecord) -> str:
         return ""
     total, saved = losses(risk, [apart, benefit])
     return (
-        f"Held apart, the positions' shortfalls add up to {total}. The diversification benefit is "
-        f"{saved}, or {benefit / apart:.0%} of that."
+        f"Held apart, the positions' shortfalls at {percent(risk.level)} add up to {total}. The "
+        f"diversification benefit is {saved}, or {benefit / apart:.0%} of that."
     )
 
 
@@ -116,6 +146,9 @@ def _holding(risk: RiskRecord) -> list[str]:
     if len(risk.positions) > MOST_FOLLOWED:
         return [f"{text}; with so many series, correlations stay as they are today."]
     return [f"{text} and correlations with them."]
+
+
+_RECENT, _MUCH_IMPUTED = 2000, 0.5  # rows, and the share of them that one series lacks
 
 
 def error_scope(risk: RiskRecord) -> list[str]:
@@ -135,6 +168,8 @@ def error_scope(risk: RiskRecord) -> list[str]:
             f"The model error is the standard error from {count} bootstrap refits of the {parts}. "
             "The interval includes both errors. Neither covers a future that is unlike the past."
         )
+        if origin(risk).quotes.changes.tail(_RECENT).isna().mean().max() > _MUCH_IMPUTED:
+            model += " Imputed returns count as data in it, so it is too small for a short history."
     return [*_holding(risk), simulation, model]
 
 
@@ -144,17 +179,18 @@ def _loss_unit(risk: RiskRecord) -> str:
 
 
 def headline_table(risk: RiskRecord) -> pd.DataFrame:
-    """The two risk measures and their errors, as text."""
-    table, of = pd.DataFrame(index=list(risk._headline())), _loss_unit(risk)
-    table[f"Loss\n{of}"] = losses(risk, [risk.var, risk.es])
-    if risk.value:
-        table["Relative\n(to value)"] = percents([risk.var, risk.es])
-    table[f"Simulation error\n{of}"] = losses(risk, [risk.var_stderr, risk.es_stderr], digits=2)
+    """The two risk measures and their errors as text, at the level asked for and the usual ones."""
+    rows = {name: x for each in (risk, *risk._others) for name, x in each._headline().items()}
+    values, stderrs, model_stderrs, intervals = zip(*rows.values(), strict=True)
+    table, of = pd.DataFrame(index=list(rows)), _loss_unit(risk)
+    table[f"Loss\n{of}"] = losses(risk, values)
+    if risk.value and not risk._hedged:
+        table["Relative\n(to value)"] = percents(values)
+    table[f"Simulation error\n{of}"] = losses(risk, stderrs, digits=2)
     if risk.scenarios.refits:
-        errors = [risk.var_model_stderr, risk.es_model_stderr]
-        table[f"Model error\n{of}"] = losses(risk, errors, digits=2)
-        ends = losses(risk, [*risk.var_interval, *risk.es_interval])
-        table["95% interval"] = [" to ".join(ends[:2]), " to ".join(ends[2:])]
+        table[f"Model error\n{of}"] = losses(risk, model_stderrs, digits=2)
+        ends = losses(risk, np.ravel(intervals))
+        table["95% interval"] = [*map(" to ".join, zip(ends[::2], ends[1::2], strict=True))]
     return table
 
 
@@ -228,7 +264,7 @@ def stress_table(risk: RiskRecord, stress: Stress) -> pd.DataFrame:
         f"Expected loss\n{_loss_unit(risk)}": losses(risk, stress.contributions),
         "Share": _shares(stress.contributions),
     }
-    return pd.DataFrame(columns, index=risk.positions.index)
+    return pd.DataFrame(columns, index=stress.contributions.index)
 
 
 # %% ../../../nbs/finance/forecasting/words.ipynb #8f5d3ef0
@@ -250,7 +286,9 @@ def as_text(risk: RiskRecord) -> str:
     parts = [title(risk) + "\n" + _wrapped(f"{data_used(risk)} Losses are {unit(risk)}.")]
     parts += [_wrapped(f"CAUTION: {caution}") for caution in risk.cautions]
     parts += map(_aligned, [headline_table(risk), positions_table(risk)])
-    parts += map(_wrapped, [diversification(risk), " ".join(error_scope(risk))])
+    parts += map(
+        _wrapped, [f"{exposure(risk)} {diversification(risk)}".strip(), " ".join(error_scope(risk))]
+    )
     if stress := risk.stress:
         parts.append(_wrapped(f"Stress: {stress_text(risk, stress)}"))
         parts.append(_aligned(stress_table(risk, stress)))

@@ -29,26 +29,42 @@ def _check_reading(kind: object, unit: object, differences: bool) -> None:
         raise InputError(f"unit must be 'fraction' or 'percent', not {unit!r}.")
 
 
+# %% ../../../nbs/finance/history/changes.ipynb #fce254fe
+def in_order(table: pd.DataFrame, kind: ReturnKind | None, differences: bool) -> pd.DataFrame:
+    """The checked `table` as floats with gaps, oldest first."""
+    table = by_calendar_day(table)
+    if not differences:
+        (checks.check_returns if kind else checks.check_prices)(table)
+    if len(table) and len(empty := table.columns[table.isna().all()]):
+        raise InputError(f"Column {empty[0]!r} has no values. Leave it out.")
+    table = in_date_order(table).dropna(how="all")
+    name = "returns" if kind else "levels" if differences else "prices"
+    x = as_matrix(table.ffill().bfill(), name, least_rows=1)
+    return pd.DataFrame(x, table.index, table.columns).where(table.notna())
+
+
+# %% ../../../nbs/finance/history/changes.ipynb #a488a25f
+def own_differences(levels: pd.DataFrame) -> pd.DataFrame:
+    """Each column less its last value before. The first change must be that of a single row."""
+    changes = levels - levels.ffill().shift()
+    return changes.mask((changes.notna().cumsum() == 1) & levels.shift().isna()).iloc[1:]
+
+
 # %% ../../../nbs/finance/history/changes.ipynb #015fa58d
 def as_changes(
     table: pd.DataFrame, kind: ReturnKind | None, unit: Unit | None, differences: bool = False
 ) -> tuple[pd.DataFrame, str]:
-    """The log returns or the differences, oldest first, and what the table was read as."""
+    """The log returns or the differences, with gaps, and what the table was read as."""
     _check_reading(kind, unit, differences)
-    table, read_as = by_calendar_day(table), "levels" if differences else "prices"
-    if not differences:
-        (checks.check_returns if kind else checks.check_prices)(table)
-    table = common_rows(in_date_order(table))
-    x = as_matrix(table, "returns" if kind else read_as, least_rows=2)
+    table = in_order(table, kind, differences)
     if kind:
-        x, unit = checks.as_fractions(table.astype(np.float64), kind, unit)
+        x, unit = checks.as_fractions(table, kind, unit)
         read_as = f"{kind} returns in {'percent' if unit == 'percent' else 'fractions'}"
-    elif differences:
-        x = np.diff(x, axis=0)
-    else:
-        checks.notify_pegged(x)
-        x = np.diff(np.log(x), axis=0)
-    return pd.DataFrame(x, table.index[-len(x) :], table.columns), read_as
+        return pd.DataFrame(x, table.index, table.columns), read_as
+    if differences:
+        return own_differences(table), "levels"
+    checks.notify_pegged(table.to_numpy())
+    return own_differences(table.apply(np.log)), "prices"
 
 
 # %% ../../../nbs/finance/history/changes.ipynb #f8cf24ed
@@ -66,4 +82,8 @@ def log_returns(prices: Any) -> pd.DataFrame:
         >>> gq.finance.log_returns([100.0, 110.0, 99.0]).round(3).to_numpy().ravel()
         array([ 0.095, -0.105])
     """
-    return as_changes(as_table(prices), None, None)[0]
+    table = as_table(prices)
+    checks.check_prices(table)
+    table = common_rows(in_date_order(table))
+    as_matrix(table, "prices", least_rows=2)
+    return as_changes(table, None, None)[0]

@@ -107,7 +107,7 @@ def _guess_unit(spread: "pd.Series[float]") -> Unit:
 # %% ../../../nbs/finance/history/checks.ipynb #5748d9a0
 def _settle_unit(table: pd.DataFrame, kind: ReturnKind, unit: Unit | None) -> Unit:
     spread = _spread(table)
-    if unit is None and (table >= 0).all().all():
+    if unit is None and not (table < 0).any().any():
         raise InputError(
             "No return is negative, as with interest on cash, so their size does not tell percent "
             "from fractions. Pass --unit percent or --unit fraction (in Python, unit=...)."
@@ -152,7 +152,7 @@ def check_returns(table: pd.DataFrame, *, lines: ArrayLike | None = None) -> Non
 
 # %% ../../../nbs/finance/history/checks.ipynb #97134faf
 def as_fractions(table: pd.DataFrame, kind: ReturnKind, unit: Unit | None) -> tuple[Array, Unit]:
-    """Log returns in fractions from complete returns of any form, and the unit that they had."""
+    """Log returns in fractions from returns of any form, and the unit that they had."""
     unit, x = _settle_unit(table, kind, unit), table.to_numpy()
     if len(cash := table.columns[_always_positive(x)]):
         notify(

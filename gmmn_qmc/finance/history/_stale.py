@@ -4,8 +4,10 @@
 
 # %% ../../../nbs/finance/history/stale.ipynb #39091f12
 import math
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ...core._checks import Array
@@ -44,3 +46,38 @@ def patience(returns: Array) -> int:
 def is_thin(returns: Array) -> bool:
     """Whether the price is often unchanged, freezes aside."""
     return bool(np.mean(returns[unchanged_for(returns) <= patience(returns)] == 0) > _THIN)
+
+
+# %% ../../../nbs/finance/history/stale.ipynb #fdabeba0
+_YEAR = 250
+_LEAST_FALLS = 3  # with fewer, nothing shows how long its usual pause is
+
+
+@dataclass(frozen=True)
+class Freeze:
+    """A column's zero returns from row `start` up to `stop`. Those before `doubted` were credible."""
+
+    column: int
+    start: int
+    stop: int
+    doubted: int
+
+
+# %% ../../../nbs/finance/history/stale.ipynb #cc44e9b9
+def _freezes_in(values: Array, column: int) -> list[Freeze]:
+    series = values[rows := np.flatnonzero(~np.isnan(values))]
+    runs, found = unchanged_for(series), []
+    ends = np.flatnonzero((runs > LEAST_PATIENCE) & (np.r_[runs[1:], 0] == 0)) + 1
+    for stop in ends.tolist():
+        start = stop - int(runs[stop - 1])
+        before = series[: max(start, _YEAR)] if start else series[stop:][:_YEAR]
+        grace = patience(before[-_YEAR:])
+        if (before < 0).sum() >= _LEAST_FALLS and stop - start > grace:
+            found.append(Freeze(column, rows[start], rows[stop - 1] + 1, rows[start + grace]))
+    return found
+
+
+def find_freezes(returns: pd.DataFrame) -> list[Freeze]:
+    """Every run of zero returns that is too long for its column, the earliest first."""
+    found = (_freezes_in(series, j) for j, series in enumerate(returns.to_numpy().T))
+    return sorted((freeze for some in found for freeze in some), key=lambda freeze: freeze.start)

@@ -17,7 +17,7 @@ from ..history._dates import LEAST_ROWS, as_table, in_date_order
 from ..history._stale import unchanged_for
 from ._likelihood import moments, simulate
 from ._margins import standardized_t
-from ._series import COEFFICIENTS, FALLBACKS, fit_series
+from ._series import COEFFICIENTS, FALLBACKS, NEGLIGIBLE, fit_series
 
 
 # %% ../../../nbs/finance/volatility/garch.ipynb #35ab2f82
@@ -122,6 +122,19 @@ def _complete(table: pd.DataFrame, least_rows: int) -> pd.DataFrame:
     return in_date_order(pd.DataFrame(x, table.index, table.columns, copy=True))
 
 
+# %% ../../../nbs/finance/volatility/garch.ipynb #f6389969
+def persistence(parameters: pd.DataFrame) -> "pd.Series[float]":
+    """For each series, the share of a shock to its variance that is left a row later."""
+    news = parameters["alpha"] + parameters["gamma"] / 2
+    return (news + parameters["beta"]).where(news > NEGLIGIBLE, 0.0)
+
+
+def unsteady_parts(parameters: pd.DataFrame) -> "pd.Series[str]":
+    """For each series, "variance" or "mean" if that makes its fit not stationary, or else ""."""
+    lasting = persistence(parameters) > 1 - NEGLIGIBLE
+    return lasting.map({True: "variance", False: "mean"}).mask(parameters["stationary"], "")
+
+
 # %% ../../../nbs/finance/volatility/garch.ipynb #828d1562
 def _report_doubts(parameters: pd.DataFrame, table: pd.DataFrame) -> None:
     for fallback, model in FALLBACKS.items():
@@ -132,10 +145,11 @@ def _report_doubts(parameters: pd.DataFrame, table: pd.DataFrame) -> None:
                 f"{still:.0%} of the returns are zero. A simpler one stands in: {model}. Look "
                 "there for stale prices, unadjusted splits or typing errors."
             )
-    if drifting := listing(parameters.index[~parameters["stationary"]]):
+    causes = unsteady_parts(parameters)
+    for cause in causes[causes != ""].unique():
         notify(
-            f"The ARMA-GARCH fit is not stationary for {drifting}: shocks never die out. "
-            "A forecast one day ahead is still defined, but not a long-run level."
+            f"The ARMA-GARCH fit is not stationary for {listing(causes.index[causes == cause])}: "
+            f"its {cause} has no long-run level. A forecast one day ahead is still defined."
         )
 
 

@@ -156,11 +156,15 @@ def bounces(series: Array) -> bool:
 
 
 # %% ../../../nbs/finance/volatility/series.ipynb #b5b6bf25
+NEGLIGIBLE = 1e-6  # as a coefficient of the variance
+
+
 def _is_stationary(parameters: Array) -> bool:
     _, phi, theta, _, alpha, beta, _, gamma, cap = parameters
     unit_root = abs(phi) > _MOST_ROOT - 0.01 and abs(phi + theta) > 0.2
     lasting = beta + (alpha + gamma / 2) * (cap == np.inf)
-    return bool(lasting < 1 - 1e-6 and not unit_root)
+    responds = alpha + gamma / 2 > NEGLIGIBLE  # if not, there is no shock that could last
+    return bool((lasting < 1 - NEGLIGIBLE or not responds) and not unit_root)
 
 
 # %% ../../../nbs/finance/volatility/series.ipynb #5ec7cbf0

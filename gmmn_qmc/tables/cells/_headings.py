@@ -147,3 +147,12 @@ _SIZES = {
 def size_in(heading: str) -> str | None:
     """Whether `heading` speaks of "weights" or of "shares"."""
     return next((kind for kind in _SIZES if key(heading) in map(key, _SIZES[kind].split())), None)
+
+
+# %% ../../../nbs/tables/cells/headings.ipynb #08783807
+_CURRENCY = "currency ccy curr cur crncy curcd "
+_CURRENCY += "currencycode currencyprimary währung devise divisa moneda valuta 通貨 币种"
+
+
+def is_currency_name(name: str) -> bool:
+    return key(name) in map(key, _CURRENCY.split())

@@ -48,10 +48,10 @@ def with_nulls(cells: Cells, gaps: Mask) -> Cells:
 
 
 # %% ../../../nbs/tables/cells/spelling.ipynb #4a5b5969
-_CODES = (
+CURRENCY_CODES = (
     "USD|EUR|GBP|GBp|GBX|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"
 )
-CURRENCY = rf"(?:[A-Z]{{0,2}}[$¢-¥₠-₿฿]|{_CODES}|kr\.?|Fr\.|Rs\.?|zł|Kč|円|元)"
+CURRENCY = rf"(?:[A-Z]{{0,2}}[$¢-¥₠-₿฿]|{CURRENCY_CODES}|kr\.?|Fr\.|Rs\.?|zł|Kč|円|元)"
 MARKS = {"point": ".", "comma": ","}
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...core._checks import InputError, listing, notify
 from ..cells._grid import Grid, block_of, stack
-from ..cells._spelling import is_value, kinds_by_row
+from ..cells._spelling import Kind, is_value, kinds_by_row
 from ._source import open_zip, reading
 
 
@@ -91,12 +91,31 @@ def _has_numbers(sheet: _Sheet) -> bool:
     return bool(values.any(axis=1).sum() > 2)
 
 
-def _choose_sheet(sheets: list[_Sheet], name: str | None) -> _Sheet:
+_CONTENTS = r"(?i)(table of )?contents?|toc|index|inhalt\w*|sommaire|[ií]ndice|目次|目录|notes?|read ?me|about"
+
+
+def _is_contents(sheet: _Sheet, others: list[_Sheet]) -> bool:
+    rows = [cells for _, cells in _records(sheet, most=100)]
+    text, kinds = "\n".join(cell for row in rows for cell in row).casefold(), kinds_by_row(rows)
+    names = "|".join(re.escape(other.name.casefold()) for other in others)
+    wordy = (kinds == Kind.TEXT).sum() >= (kinds == Kind.NUMBER).sum() / 2
+    return bool(
+        wordy
+        and others
+        and (re.fullmatch(_CONTENTS, sheet.name) or re.search(rf"(?<!\w)({names})(?!\w)", text))
+    )
+
+
+def _choose_sheet(sheets: list[_Sheet], name: str | None, positions: bool) -> _Sheet:
     if name is not None:
         if name not in (names := [sheet.name for sheet in sheets]):
             raise InputError(f"There is no sheet {name!r}. Choose from {listing(names)}.")
         return sheets[names.index(name)]
     filled = [sheet for sheet in sheets if sheet.visible and _has_numbers(sheet)]
+    while not positions and filled[1:] and _is_contents(filled[0], filled[1:]):
+        notify(
+            f"Skipped the sheet {filled.pop(0).name!r}, which lists the contents. --sheet names one."
+        )
     if len(filled) > 1:
         notify(
             f"Read the first of the sheets {listing(sheet.name for sheet in filled)}. "
@@ -118,7 +137,7 @@ def _is_usual_xlsx(archive: zipfile.ZipFile) -> bool:
     return not any(b"purl.oclc.org/ooxml/spreadsheetml" in book for book in books)
 
 
-def workbook_grid(data: bytes, sheet: str | None) -> Grid:
+def workbook_grid(data: bytes, sheet: str | None, positions: bool = False) -> Grid:
     """The grid of one sheet of a workbook. Its lines are the sheet's row numbers."""
     with reading("a workbook"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which do not matter
@@ -127,5 +146,5 @@ def workbook_grid(data: bytes, sheet: str | None) -> Grid:
             sheets = _xlsx_sheets(data, archive)
         else:
             sheets = _other_sheets(data)
-        grid = stack([block_of(_records(_choose_sheet(sheets, sheet)))])
+        grid = stack([block_of(_records(_choose_sheet(sheets, sheet, positions)))])
     return replace(grid, widths=np.full(len(grid), len(grid.columns)))  # no row is ragged

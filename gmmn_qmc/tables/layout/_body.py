@@ -104,14 +104,15 @@ def after_small_tables(grid: Grid) -> int:
 
 
 # %% ../../../nbs/tables/layout/body.ipynb #183e5908
+TOTAL = "totals?|totale|totaal|sum|summe|somme|gesamt|合計|合计"
 _SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|totale|totaal|sum|summe|somme|gesamt|average|avg|mean|median|mittelwert"
-    r"|min(imum)?|max(imum)?|std\.?( ?dev\.?)?|count|合計|合计):?",
+    rf"(grand |sub)?({TOTAL}|average|avg|mean|median|mittelwert"
+    r"|min(imum)?|max(imum)?|std\.?( ?dev\.?)?|count):?",
     re.IGNORECASE,
 )
 
 
-def _first_footer_row(body: Grid, holds: Integers) -> int:
+def _first_footer_row(body: Grid, holds: Integers, totals: bool) -> int:
     end, rows, width = len(body), body[-50:].rows(), np.median(body.widths[:50])
     set_off = np.flatnonzero(_after_blank(body)[:end]).max(initial=0) or end
     for row in rows[::-1]:
@@ -121,15 +122,19 @@ def _first_footer_row(body: Grid, holds: Integers) -> int:
         misplaced = kinds[0] == Kind.TEXT and is_value(holds)[0] and not re.search(r"^\d", label)
         sparse = end > set_off or body.widths[end - 1] < width - 1
         note = apart and (re.match(r"\D+:|©|Copyright", label) or (misplaced and sparse))
-        if not (words or note or _SUMMARY.fullmatch(label)):
+        summary = _SUMMARY.fullmatch(label) and not (totals and re.search(TOTAL, label, re.I))
+        if not (words or note or summary):
             break
         end -= 1
     return end
 
 
 # %% ../../../nbs/tables/layout/body.ipynb #7ad239b8
-def rows_of_data(body: Grid, names: list[str] | None) -> Grid:
-    """The table that starts in the first row of `body`, under a header with these `names`."""
+def rows_of_data(body: Grid, names: list[str] | None, totals: bool = False) -> Grid:
+    """The table that starts in the first row of `body`, under a header with these `names`.
+
+    With `totals`, rows of totals at its end are kept.
+    """
     holds = commonest(kinds_by_row(body[:20].rows()))
     skipped = _comments(body)
     if names:
@@ -140,7 +145,7 @@ def rows_of_data(body: Grid, names: list[str] | None) -> Grid:
     if not len(body):
         return body
     second = _second_table(body, holds)
-    end = _first_footer_row(body[:second], holds)
+    end = _first_footer_row(body[:second], holds, totals)
     notify_skipped(body[end:second], "below the data")
     notify_skipped(body[second:], "a second table")
     return body[:end]

@@ -54,13 +54,17 @@ def _names(grid: Grid, row: int | None, body: Grid) -> list[str]:
 
 
 # %% ../../../nbs/tables/layout/columns.ipynb #40f0b905
-def named_columns(grid: Grid, header: bool | None) -> tuple[list[Column], Grid]:
+def named_columns(
+    grid: Grid, header: bool | None, totals: bool = False
+) -> tuple[list[Column], Grid]:
     """The columns of the table in `grid`, and the rows above it other than its header."""
     top = after_small_tables(grid)
     row, start = find_header(grid[top:], header)
     row, start = None if row is None else top + row, top + start
     above, body = grid[:start].rows(), grid[start:]
-    if not len(body) or not len(body := rows_of_data(body, None if row is None else above[row])):
+    if not len(body) or not len(
+        body := rows_of_data(body, None if row is None else above[row], totals)
+    ):
         raise InputError("The file has a header but no rows of data. Check that it is complete.")
     columns, line = [], int(grid.lines[row or 0])
     for j, (name, cells) in enumerate(zip(_names(grid, row, body), body.columns, strict=True)):

@@ -28,11 +28,16 @@ def _has_quoted_header(text: bytes) -> bool:
 
 
 def open_table(
-    data: bytes, header: bool | None = None, encoding: str | None = None, sheet: str | None = None
+    data: bytes,
+    header: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    *,
+    positions: bool = False,
 ) -> Table:
-    """The table in a file with the content `data`."""
+    """The table in a file with the content `data`. One of `positions` keeps its totals."""
     if is_workbook(data):
-        return Table(*named_columns(workbook_grid(data, sheet), header))
+        return Table(*named_columns(workbook_grid(data, sheet, positions), header, positions))
     if sheet is not None:
         raise InputError(f"The file is no workbook, so it has no sheet {sheet!r}. Name none.")
     if data.startswith(b"PAR1\x15"):
@@ -40,4 +45,4 @@ def open_table(
     text = as_utf8(data, encoding)
     grid, separator = split_text(text)
     header = True if header is None and _has_quoted_header(text) else header
-    return Table(*named_columns(grid, header), separator)
+    return Table(*named_columns(grid, header, positions), separator)

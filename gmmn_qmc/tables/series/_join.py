@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...core._checks import Array, InputError, listing, notify
-from ...finance.history._dates import in_date_order
+from ...finance.history._dates import empty_repeats, in_date_order
 from ..cells._dates import Times
 from ..cells._grid import check_file_size
 from ..cells._spelling import Integers
@@ -46,6 +46,15 @@ def stacked_samples(series: Sequence[Series]) -> list[Series] | None:
 
 
 # %% ../../../nbs/tables/series/join.ipynb #c494d913
+def _without_empty_repeats(series: Series) -> Series:
+    if series.times is None or _is_calendar(series.times):
+        return series
+    kept = ~empty_repeats(pd.Index(series.times), np.isnan(series.values))
+    return replace(
+        series, values=series.values[kept], times=series.times[kept], lines=series.lines[kept]
+    )
+
+
 def _check_dates(series: Series) -> None:
     if series.times is None:
         raise InputError(
@@ -72,7 +81,7 @@ def _continued(pieces: Sequence[Series]) -> Series | None:
 def with_distinct_names(series: Sequence[Series]) -> list[Series]:
     """`series`, which must have proper dates, with those of one name merged or told apart."""
     groups: dict[str, list[Series]] = {}
-    for each in series:
+    for each in map(_without_empty_repeats, series):
         _check_dates(each)
         groups.setdefault(each.name, []).append(each)
     result, continued = [], []

@@ -49,6 +49,8 @@ class Series:
     lines: Integers
     column: Column
     origin: str = ""  # the file or block, if there are several
+    currency: str = ""  # as the file shows it
+    file_ends: "np.datetime64 | None" = None  # the last date on which its file has any value
 
 
 # %% ../../../nbs/tables/series/parse.ipynb #8a7b84de

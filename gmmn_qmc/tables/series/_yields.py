@@ -44,6 +44,20 @@ def _move_like_a_curve(series: Sequence[Series]) -> bool:
     return bool(usual and np.median(np.diag(np.corrcoef(steps), 1)) > _TOGETHER)
 
 
+# %% ../../../nbs/tables/series/yields.ipynb #7576939b
+_LONGEST, _SPREAD = 36_525, 4  # a century of days; and the last maturity over the first, at least
+
+
+def _has_maturities(series: Sequence[Series]) -> bool:
+    if len(series) < 2 or not all(re.fullmatch(r"(0|[1-9]\d*)([.,]\d+)?", s.name) for s in series):
+        return False
+    terms = np.array([float(each.name.replace(",", ".")) for each in series])
+    counted = (terms - np.arange(len(terms)) == terms[0]).all()  # as columns are numbered
+    rising = (np.diff(terms) > 0).all() and _SPREAD * terms[0] <= terms[-1] <= _LONGEST
+    small = all(np.nanmedian(each.values) < _HIGHEST for each in series)
+    return bool(rising and small and not counted)
+
+
 # %% ../../../nbs/tables/series/yields.ipynb #858be46a
 _HARM = "Taken as prices, a falling yield would count as a loss."
 _REMEDY = "pass --differences (to read_table, holds='levels')"
@@ -53,10 +67,11 @@ def check_not_yields(series: Sequence[Series]) -> None:
     """Raise `InputError` if all of `series` are yields, and give a notice if some may be."""
     any_sure = any(_is_yield(each, False) for each in series)
     names = [each.name for each in series if any_sure and _is_yield(each, True)]
-    if len(names) == len(series):
+    if (maturities := _has_maturities(series)) or len(names) == len(series):
         raise InputError(
-            f"The numbers in {listing(names)} look like yields, not prices. {_HARM} For the risk "
-            f"of their changes, {_REMEDY}. If they are prices, add 'price' to their names."
+            f"The numbers in {listing(each.name for each in series)} look like yields"
+            f"{' by maturity' * maturities}, not prices. {_HARM} For the risk of their "
+            f"changes, {_REMEDY}. If they are prices, add 'price' to their names."
         )
     if names or _move_like_a_curve(series):
         suspects = listing(names or [each.name for each in series])
