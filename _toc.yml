@@ -34,6 +34,8 @@ parts:
       - file: nbs/evidence/nested
       - file: nbs/evidence/scenario_sets
       - file: nbs/evidence/backtests
+      - file: nbs/evidence/horizons
+      - file: nbs/evidence/ragged
       - file: nbs/evidence/benchmarks
   - caption: The paper
     chapters:
@@ -528,6 +530,8 @@ parts:
                   - file: nbs/experiments/accuracy/coverage
                   - file: nbs/experiments/accuracy/verdicts
                   - file: nbs/experiments/accuracy/backtest
+                  - file: nbs/experiments/accuracy/horizons
+                  - file: nbs/experiments/accuracy/ragged
                   - file: nbs/experiments/accuracy/alarms
                   - file: nbs/experiments/accuracy/ties
                   - file: nbs/experiments/accuracy/stress

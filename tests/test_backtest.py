@@ -210,7 +210,7 @@ def test_the_command_gives_the_functions_figures_and_says_how_to_repeat_them(com
     status, out, _ = command("'my prices.csv' --weights '<oil>=-0.5' --start 2018 --json")
     found = json.loads(out)
     ours = backtest(prices, {"WTI": -0.5}, start="2018", rng=found["seed"], progress=False)
-    assert status == 0 and found["verdict"] == ours.verdict and "cash" in found["notes"][0]
+    assert status == 0 and found["verdict"] == ours.verdict and "sum to -0.5" in found["notes"][0]
     assert_allclose(found["forecasts"]["es_975"], ours.forecasts.es_975, rtol=1e-6)
     again = json.loads(command(found["command"].removeprefix("gmmn-qmc backtest"))[1])
     assert again == found

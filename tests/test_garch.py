@@ -171,9 +171,10 @@ def test_doubtful_fits_are_reported_by_column():
     }
     with pytest.warns(gq.Notice) as notices:
         fits = fit_arma_garch(pd.DataFrame(table))
-    *simpler, drifting = (str(notice.message) for notice in notices)
+    *simpler, swelling, drifting = (str(notice.message) for notice in notices)
     assert "'stale'" in "".join(simpler) and "'cauchy'" in "".join(simpler)
-    assert "'swelling', 'walk'" in drifting and "sound" not in "".join(simpler) + drifting
+    assert "for 'swelling': its variance" in swelling and "for 'walk': its mean" in drifting
+    assert "sound" not in "".join(simpler)
     assert fits.parameters.converged.all() and np.isfinite(fits.forecast).all().all()
 
 

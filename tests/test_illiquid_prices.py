@@ -81,10 +81,10 @@ def test_a_peg_that_moves_in_rare_steps_leaves_the_other_risks_alone(steps):
     assert_allclose([risk.var, risk.es], [CLEAN_VAR, CLEAN_ES], rtol=0.07)
 
 
-def test_a_frozen_price_has_the_risk_that_it_had_before(figures):
-    found, before = figures("frozen"), risk_of(prices("frozen").loc[:"2021-07-12"])
+def test_a_frozen_price_has_the_risk_that_it_would_have_shown(figures):
+    found, quoted = figures("frozen"), risk_of(prices("clean"))
     assert "'A' has not moved" in found["cautions"][0] and "2021-07-12" in found["cautions"][0]
-    assert_allclose(found["standalone_es"]["A"], before.positions.standalone_es["A"], rtol=0.14)
+    assert_allclose(found["standalone_es"]["A"], quoted.positions.standalone_es["A"], rtol=0.14)
 
 
 def test_a_split_shows_both_readings_until_one_is_chosen(figures):

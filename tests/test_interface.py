@@ -11,13 +11,14 @@ import typer
 import gmmn_qmc as gq
 from gmmn_qmc.cli._app import app
 from gmmn_qmc.finance._applications import ComparedEstimate
+from gmmn_qmc.finance.forecasting._forecast import Forecast
 from gmmn_qmc.finance.forecasting._stress import Stress
 from gmmn_qmc.sampler._base import Conditioned
 
 # Programs rely on every line of this file. Add lines and optional arguments; take nothing away.
 RELEASED = Path(__file__).parent / "fixtures" / "interface.txt"
 # Users receive these from functions and never make them, so their members alone are released.
-RECEIVED = ComparedEstimate, Conditioned, Stress
+RECEIVED = ComparedEstimate, Conditioned, Forecast, Stress
 
 
 def call(name, function):

@@ -16,7 +16,7 @@ import gmmn_qmc as gq
 from gmmn_qmc.cli import main
 from gmmn_qmc.finance import portfolio_risk
 from gmmn_qmc.finance.dynamics._forecaster import fit_forecaster
-from gmmn_qmc.finance.forecasting import _portfolio
+from gmmn_qmc.finance.forecasting import _fitting, _portfolio
 from gmmn_qmc.finance.forecasting._refits import refit_filters
 from gmmn_qmc.finance.volatility._likelihood import moments, simulate
 
@@ -142,7 +142,7 @@ def test_the_report_is_self_contained_and_names_stay_text(risk, tmp_path):
     ],
 )
 def test_bad_input_is_refused_before_training(prices, monkeypatch, rows, options, message):
-    monkeypatch.setattr(_portfolio, "fit_forecaster", None)
+    monkeypatch.setattr(_fitting, "fit_forecaster", None)
     with pytest.raises(gq.InputError, match=message):
         portfolio_risk(prices.tail(rows), **options)
 
@@ -165,12 +165,12 @@ def test_the_demo(command, monkeypatch, tmp_path):
     monkeypatch.setattr(_portfolio, "portfolio_risk", brief)
     status, out, err = command(None, "--json", "--seed", "0", "--report", str(tmp_path / "r.html"))
     found = json.loads(out)
-    assert status == 0 and "ship with the arch package" in err and "gaps in 'WTI'" in err
-    assert (found["rows"], found["last_date"], found["horizon"]) == (5011, "2018-12-28", "day")
+    assert status == 0 and "ship with the arch package" in err and "are gaps in" in err
+    assert (found["rows"], found["last_date"], found["horizon"]) == (5038, "2018-12-31", "day")
     assert 0 < found["es_stderr"] < found["var"] < found["es"] < 0.1
     assert_allclose(sum(found["contributions"].values()), found["es"])
     assert found["weights"] == dict.fromkeys(["SP500", "NASDAQ", "WTI"], 1 / 3)
-    assert found["es_model_stderr"] is None and "gaps in 'WTI'" in found["notes"][0]
+    assert found["es_model_stderr"] is None and "are gaps in 'WTI'" in found["notes"][0]
     assert "gaps in &#39;WTI&#39;" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 

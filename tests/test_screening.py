@@ -138,8 +138,10 @@ def test_an_old_freeze_is_a_notice_and_its_end_is_no_jump():
 
 def test_prices_filled_in_before_a_listing_are_left_out():
     with pytest.warns(gq.Notice, match="'NASDAQ' stands still at the start"):
-        assert_allclose(screen(frozen(0, 300)).returns, RETURNS[301:], atol=1e-12)
-    with pytest.raises(gq.InputError, match="too few rows"):
+        screened = screen(frozen(0, 300))
+    assert_allclose(screened.returns[301:], RETURNS[301:], atol=1e-12)
+    assert screened.quoted.count().tolist() == [len(RETURNS) - k for k in (0, 301, 0)]
+    with pytest.raises(gq.InputError, match="'NASDAQ' has only 49 returns"):
         screen(frozen(0, -50))
 
 

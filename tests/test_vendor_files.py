@@ -15,7 +15,6 @@ import pytest
 
 import gmmn_qmc as gq
 from gmmn_qmc.cli import main
-from gmmn_qmc.tables._holdings import read_positions
 from gmmn_qmc.tables.cells import _grid
 from gmmn_qmc.tables.series._bars import find_bars
 
@@ -453,43 +452,6 @@ def test_formulas_without_a_value(rows):
     with pytest.raises(gq.InputError, match="'=B2\\*2' is a formula with no stored value"):
         read(file.getvalue())
     assert_same(read(file.getvalue(), columns=["AAA", "BBB"])[0])
-
-
-# Positions
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "ticker,weight\nAAA,0.6\nNA,0.4\n",
-        "AAA,0.6\nNA,0.4",
-        "Depot\n\nTitel;Anteil\nAAA;60,0 %\nNA;40,0 %\nSumme;100,0 %\n",
-        "Name,Symbol,Quantity,Weight\nA Inc,AAA,5,0.35\nN Inc,NA,7,0.4\nA Inc,AAA,2,0.25\n",
-        "AAA,NA\n0.6,0.4\n",
-        ",0\nAAA,0.6\nNA,0.4\n",
-    ],
-)
-def test_files_of_positions(text):
-    assert read_positions(io.StringIO(text), "weights") == {"AAA": 0.6, "NA": 0.4}
-
-
-def test_numbers_may_name_positions():
-    text = "code,shares\n7203,100\n0700,-20\n"
-    assert read_positions(io.StringIO(text), "shares") == {"7203": 100, "0700": -20}
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("ticker,a,b\nAAA,1,2\nBBB,3,4\n", "Cannot tell the weights"),
-        ("ticker,weight\nAAA,0.6\nBBB,\nCCC,1\n", "line 3, column 2"),
-        ("ticker,weight\nAAA,tbd\nBBB,0.4\n", "Line 2 should hold a position"),
-        ("ticker,shares\nAAA,6\n", "--shares"),
-    ],
-)
-def test_unclear_positions_are_refused(text, message):
-    with pytest.raises(gq.InputError, match=message):
-        read_positions(io.StringIO(text), "weights")
 
 
 # The commands

@@ -48,15 +48,18 @@ def converted(
 ) -> list[Position]:
     """The `rows` with their amounts in the `base` currency, at the rates of the last of `dates`."""
     if base is None and rates is None:
-        check_one_currency(
-            {row.name: row.unit for row in rows if row.unit and row.size}, "holdings"
-        )
+        units = {row.name: row.unit or row.currency * row.cash for row in rows if row.size}
+        check_one_currency({name: unit for name, unit in units.items() if unit}, "holdings")
         return rows
     prices, found = currency_prices(rates, base := as_base(base), dates), []
     for row in rows:
-        unit = settled(row.unit, list(prices), row.name) if row.unit and row.size else base
+        unit = settled(row.unit, list(prices.columns), row.name) if row.unit and row.size else base
         row = row._replace(size=row.size * last_rate(prices, unit))
-        code = settled(row.currency, list(prices), row.name) if row.cash and row.currency else unit
+        code = (
+            settled(row.currency, list(prices.columns), row.name)
+            if row.cash and row.currency
+            else unit
+        )
         found.append(row._replace(name=code, cash=False) if row.cash and code != base else row)
     return found
 
@@ -72,9 +75,10 @@ def weights_and_total(
     worth, gross = sum(row.size for row in rows), sum(map(abs, weights.values()))
     if cash := [row for row in rows if row.cash]:
         amount = sum(row.size for row in cash)
-        notify(
-            f"Read as cash, which bears no risk: {listing(row.name for row in cash)} ({amount:,.10g})."
-        )
+        names = listing(row.name for row in cash)
+        foreign = " If it is in a foreign currency, give --base and --rates."
+        foreign *= any(row.currency for row in cash) and not any(row.unit for row in rows)
+        notify(f"Read as cash, which bears no risk: {names} ({amount:,.10g}).{foreign}")
     if total is not None or not (cash or money) or worth <= gross / MOST_LEVERAGE:
         return weights, total
     if money or worth > PERCENT:

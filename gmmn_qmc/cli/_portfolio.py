@@ -52,7 +52,7 @@ class Prices:
 
     def has(self, name: str) -> bool:
         with without_notices(), suppress(InputError):
-            return name.casefold() in map(str.casefold, self._read([name]))
+            return name.casefold() in map(str.casefold, self._read([name]).columns)
         return False
 
     def table(self, wanted: Sequence[str]) -> pd.DataFrame:
@@ -125,11 +125,11 @@ class Holdings:
         if self.shares and prices.holds == "returns":
             raise InputError("Returns do not show what shares are worth. Give --weights instead.")
         how = {name: prices.read.keywords.get(name) for name in ("decimal", "dates", "encoding")}
-        given = self.weights or self.shares or [], "shares" if self.shares else "weights"
-        return positions_in(*given, prices.has, ignore=split_lists(self.ignore), **how)
+        given, kind = self.weights or self.shares or [], "shares" if self.shares else "weights"
+        return positions_in(given, kind, prices.has, ignore=split_lists(self.ignore), **how)
 
     def arguments(self, prices: Prices, watched: Sequence[str] = ()) -> dict[str, Any]:
-        """The table and the book, as `portfolio_risk` takes them. The `watched` series are read too."""
+        """The table and the book for `portfolio_risk`. The `watched` series are read too."""
         rows, rates = self._rows(prices), _rates(self.rates, prices.read)
         series = [name for name in watched if not (self.base and is_cash(name)) or prices.has(name)]
         table = prices.table([*(row.name for row in rows if not row.cash), *series] if rows else [])

@@ -34,6 +34,18 @@ def pairs_in(argument: str, option: str) -> list[tuple[str, float]]:
     return pairs
 
 
+# %% ../../nbs/cli/positions.ipynb #67a6f26c
+def _typed(name: str, size: float, option: str, has_prices: Callable[[str], bool]) -> "Position":
+    from gmmn_qmc.tables.cells._numbers import currency_in
+    from gmmn_qmc.tables.holdings._read import Position
+    from gmmn_qmc.tables.holdings._rows import is_cash
+
+    if not is_cash(name) or has_prices(name):
+        return Position(name, size)
+    code = currency_in(name.upper())
+    return Position(name, size, code, code * (option == "shares"), cash=True)
+
+
 # %% ../../nbs/cli/positions.ipynb #4bec09a2
 def is_file(argument: str) -> bool:
     return os.path.exists(argument) and not os.path.isdir(argument)  # noqa: PTH110, PTH112
@@ -43,17 +55,10 @@ def _rows(
     text: str, option: str, has_prices: Callable[[str], bool], **how: Any
 ) -> list["Position"]:
     from gmmn_qmc.core._checks import InputError
-    from gmmn_qmc.tables.cells._numbers import currency_in
-    from gmmn_qmc.tables.holdings._read import Position, read_positions
-    from gmmn_qmc.tables.holdings._rows import is_cash
+    from gmmn_qmc.tables.holdings._read import read_positions
 
     if not is_file(text):
-        pairs = pairs_in(text, option)
-        cash = {name for name, _ in pairs if is_cash(name) and not has_prices(name)}
-        return [
-            Position(name, x, currency_in(name.upper()) * (name in cash), cash=name in cash)
-            for name, x in pairs
-        ]
+        return [_typed(name, size, option, has_prices) for name, size in pairs_in(text, option)]
     try:
         return read_positions(text, option, has_prices=has_prices, **how)
     except InputError as error:

@@ -8,7 +8,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..core._checks import InputError
@@ -55,7 +54,7 @@ class Market:
 # %% ../../nbs/finance/book.ipynb #2cfec338
 @dataclass(frozen=True)
 class Book:
-    """The `weights` as fractions of `value`, which is the gross exposure if the book is `hedged`."""
+    """The `weights` as fractions of `value`, which is the gross exposure if `hedged`."""
 
     weights: "pd.Series[float]"
     value: float | None

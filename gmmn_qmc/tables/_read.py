@@ -82,7 +82,9 @@ def _read_file(
         found = Found(series, used_header=bool(blocks[0].title) and len(table.above or ()) == 1)
     if table.above and not found.used_header:
         notify_skipped(table.above, "above the data")
-    return found
+    return (
+        found._replace(series=_with_market_facts(found.series, blocks)) if request.holds else found
+    )
 
 
 # %% ../../nbs/tables/read.ipynb #1f9fb08a

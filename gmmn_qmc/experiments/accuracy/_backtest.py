@@ -13,15 +13,16 @@ import pandas as pd
 
 from ...core._checks import Array, Unavailable, draw_seeds, without_notices
 from ...finance._example import example_prices
-from ...finance.backtesting._rivals import FIGURES, LEVELS, WINDOW, rivals
+from ...finance.backtesting._rivals import FIGURES, LEVELS, WINDOW, rivals, rivals_for
 from ...finance.backtesting._rolling import rolling_forecasts
 from ...finance.backtesting._run import backtest
 from ...finance.backtesting._scores import diebold_mariano
 from ...finance.backtesting._table import daily_scores, judge
+from ...finance.backtesting._windows import Windows, windows_of
 from ...finance.forecasting._review import disagreement, is_dwarfed
 from ...finance.history._changes import log_returns
 from ...finance.history._dates import row_label
-from ...finance.history._read import screen
+from ...finance.history._read import History, screen
 from ...tables._read import read_table
 from ...training._tail import TailRecipe
 from ..engine._extras import optional
@@ -43,14 +44,15 @@ def ftse_stocks(first: int, last: int) -> pd.DataFrame:
 
 
 # %% ../../../nbs/experiments/accuracy/backtest.ipynb #2b5c6fc8
-_TABLES: dict[str, Callable[[], pd.DataFrame]] = {"stocks": ten_stocks, "indices": example_prices}
-_TABLES |= {f"ftse_{k}_{k + 7}": partial(ftse_stocks, k, k + 7) for k in (1, 33, 41, 49, 57)}
+TABLES: dict[str, Callable[[], pd.DataFrame]] = {"stocks": ten_stocks, "indices": example_prices}
+TABLES |= {f"ftse_{k}_{k + 7}": partial(ftse_stocks, k, k + 7) for k in (1, 33, 41, 49, 57)}
 
 # %% ../../../nbs/experiments/accuracy/backtest.ipynb #4c614b80
 PORTFOLIOS = ["equal", "long and short", "uneven", "random signs"]
 
 
-def _weights(d: int) -> Array:
+def weights_of(d: int) -> Array:
+    """A row of weights for each of the `PORTFOLIOS` of `d` series."""
     generator = np.random.default_rng(0)
     uneven, signed = generator.dirichlet(np.full(d, 0.5)), generator.normal(size=d) / d
     return np.array([np.full(d, 1 / d), np.resize([1, -1], d) / d, uneven, signed])
@@ -62,6 +64,7 @@ class _Case(NamedTuple):
     weights: Array
     first: int
     every: int
+    windows: Windows
 
 
 def _t_dcc(case: _Case) -> Array:
@@ -83,7 +86,10 @@ _OURS: dict[str, dict[str, Any]] = {
 
 def _forecasts(method: str, case: _Case, losses: Array, **settings: Any) -> dict[str, Array]:
     if method in _OURS:
-        return {method: rolling_forecasts(*case, **settings | _OURS[method])}
+        found = rolling_forecasts(
+            case.returns, case.weights, case.windows, **settings | _OURS[method]
+        )
+        return {method: found["model"]}
     if method == "t-dcc":
         return {method: _t_dcc(case)}
     each = [rivals(loss, case.first, case.every) for loss in losses]
@@ -106,6 +112,24 @@ def _summary(losses: pd.DataFrame, figures: Array, seed: int) -> dict[str, Any]:
     return {
         "tests": tests.round(4).to_dict("list"),
         "scores": np.bincount(quarters, scores).round(2),
+    }
+
+
+# %% ../../../nbs/experiments/accuracy/backtest.ipynb #fff55eed
+def summaries(history: History, windows: Windows, rng: int, **settings: Any) -> dict[str, Any]:
+    """The tests and the scores of the four portfolios in these `windows`, by method."""
+    weights, (model_seed, test_seed) = weights_of(history.returns.shape[1]), draw_seeds(rng, 2)
+    found = rolling_forecasts(history.returns, weights, windows, rng=model_seed, **settings)
+    each = [rivals_for(history, sizes, windows) for sizes in weights]
+    found |= {name: np.stack([figures[name] for figures in each], axis=1) for name in each[0]}
+    kept = np.flatnonzero(windows.tested.any(axis=1))
+    losses = pd.DataFrame(-windows.gains @ weights.T, history.returns.index[windows.starts]).loc[
+        kept
+    ]
+    return {
+        "days": len(losses),
+        "dates": [row_label(day) for day in losses.index[[0, -1]]],
+        "methods": {name: _summary(losses, x[kept], test_seed) for name, x in found.items()},
     }
 
 
@@ -133,12 +157,15 @@ def _backtest(
     changes: dict[str, Any],
     rng: int,
 ) -> dict[str, Any]:
-    weights, (model_seed, test_seed) = _weights(prices.shape[1]), draw_seeds(rng, 2)
+    weights, (model_seed, test_seed) = weights_of(prices.shape[1]), draw_seeds(rng, 2)
     with without_notices():
         screened = screen(log_returns(prices).iloc[:rows], hindsight=False)
         per_gain = pd.DataFrame(-weights.T, prices.columns, PORTFOLIOS)
         losses = screened.quoted.apply(np.expm1) @ per_gain
-        case, recipe = _Case(screened.returns, weights, first, every), TailRecipe(**changes)
+        case, recipe = (
+            _Case(screened.returns, weights, first, every, windows_of(screened, first, every)),
+            TailRecipe(**changes),
+        )
         found = _forecasts(method, case, losses.to_numpy().T, recipe=recipe, rng=model_seed)
     tested = losses.iloc[first:]
     values: dict[str, Any] = {
@@ -174,10 +201,10 @@ def tasks(scale: Scale) -> Iterator[Task]:
     full = scale == "paper"
     changes = {} if full else {"steps": 30}
     schedule = {"first": 1500 if full else 500, "every": 500, "rows": None if full else 600}
-    for table in _TABLES if full else ["indices"]:
+    for table in TABLES if full else ["indices"]:
         for method in [*_OURS, "t-dcc", "plain"]:
             settings = schedule | {"method": method, "changes": changes}
-            reads = {"prices": _TABLES[table]}
+            reads = {"prices": TABLES[table]}
             yield Task(f"backtest/{table}/{method}", _backtest, settings, reads=reads)
     size = {"stocks": 10, "start": "1996"} if full else {"stocks": 2, "start": "2015-11"}
     job = size | {"changes": changes}
@@ -185,28 +212,30 @@ def tasks(scale: Scale) -> Iterator[Task]:
 
 
 # %% ../../../nbs/experiments/accuracy/backtest.ipynb #cc2486ea
-def _by_method(results: Results, table: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    for result in results.select(f"backtest/{table}/*").values():
+def _by_method(results: Results, table: str, study: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    for result in results.select(f"{study}/{table}").values():
         for method, found in result.values["methods"].items():
             yield method, result.values | found
 
 
-def stored_tests(results: Results, tables: Sequence[str]) -> pd.DataFrame:
+def stored_tests(results: Results, tables: Sequence[str], study: str = "backtest") -> pd.DataFrame:
     """A row of tests for each method, table and portfolio, with the number of `days`."""
     parts = {
         (method, table): pd.DataFrame(found["tests"], PORTFOLIOS).assign(days=found["days"])
         for table in tables
-        for method, found in _by_method(results, table)
+        for method, found in _by_method(results, table, study)
     }
     return pd.concat(parts, names=["method", "table", "portfolio"]).sort_index()
 
 
 # %% ../../../nbs/experiments/accuracy/backtest.ipynb #bf05e807
-def quarterly_gaps(results: Results, tables: Sequence[str]) -> pd.DataFrame:
+def quarterly_gaps(
+    results: Results, tables: Sequence[str], study: str = "backtest"
+) -> pd.DataFrame:
     """By quarter, its part of each method's mean score less the model's."""
     parts = []
     for table in tables:
-        found = dict(_by_method(results, table))
+        found = dict(_by_method(results, table, study))
         first, last = found["model"]["dates"]
         quarters = pd.period_range(first, last, freq="Q")
         scores = pd.DataFrame({m: x["scores"] / x["days"] for m, x in found.items()}, quarters)
@@ -214,8 +243,8 @@ def quarterly_gaps(results: Results, tables: Sequence[str]) -> pd.DataFrame:
     return pd.concat(parts).groupby(level=0).sum()
 
 
-def score_gaps(results: Results, tables: Sequence[str]) -> pd.DataFrame:
+def score_gaps(results: Results, tables: Sequence[str], study: str = "backtest") -> pd.DataFrame:
     """Each method's `mean` score less the model's, and its `stderr`."""
-    gaps = quarterly_gaps(results, tables)
+    gaps = quarterly_gaps(results, tables, study)
     stderr = gaps.apply(lambda gap: len(gap) * diebold_mariano(gap.to_numpy())[0])
     return pd.DataFrame({"mean": gaps.sum(), "stderr": stderr})

@@ -147,7 +147,7 @@ def backtest(
     book = as_book(market, weights, total)
     quotes = market.quotes(book.held, book.held)
     history = read_history(quotes, splits, hindsight=False)
-    rows, sizes = history.returns.index, book.on(history.returns.columns).to_numpy()
+    rows, sizes = history.returns.index, np.asarray(book.on(history.returns.columns), np.float64)
     first = _first_day(rows, start)
     _check_periods((len(rows) - first) // horizon, horizon)
     windows = windows_of(history, first, every, horizon)

@@ -52,7 +52,8 @@ def report_untested(windows: Windows, names: list[str]) -> tuple[str, ...]:
         return ()
     notify(
         "Each period tests the positions that have a price at its start and at its end, and a new "
-        f"listing once it has been fitted. That leaves out {1 - shares.mean():.1%} of all positions, "
+        "listing once it has been fitted. That leaves out "
+        f"{1 - shares.mean():.1%} of all positions, "
         "and any jump that ended a suspension."
     )
     if seldom := listing(name for name, share in zip(names, shares, strict=True) if share < 0.5):

@@ -46,7 +46,7 @@ class Fitter:
         training = self.training if refits else self.training | {"refits": 0}
         kind: dict[str, Any] = {"dependence": self.dependence, "differences": history.differences}
         forecaster = fit_forecaster(history.returns, horizon=self.horizon, **kind, **training)
-        others = refitted(forecaster, self.refits_seed, training["executor"])
+        others = refitted(forecaster, self.refits_seed, self.training["executor"])
         said = self.dependence, self.splits, self.market.base and self.market.base.upper()
         origin = Origin(quotes, history.returns.index[-1], *said, history.cautions)
         return Forecast(forecaster, self.horizon, others, origin)

@@ -105,7 +105,7 @@ def _describe(forecast: Forecast) -> dict[str, Any]:
         origin.quotes,
         [cast(Scenarios, refit)._forecaster for refit in forecast.refits],
     )
-    plain = {"changes": _stored(quotes.changes), "today": _date(quotes.today)}
+    plain: dict[str, Any] = {"changes": _stored(quotes.changes), "today": _date(quotes.today)}
     plain |= {"last": quotes.last.reindex(quotes.changes.columns).to_numpy(np.float64)}
     if isinstance(model, Model):
         learned = describe_model(model)

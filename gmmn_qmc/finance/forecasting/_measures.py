@@ -63,7 +63,7 @@ def _measures(
     levels: list[float],
     currencies: Mapping[str, str],
 ) -> Array:
-    """VaR, ES, a plain scenario's variance, the contributions, each own ES, and the other levels."""
+    """VaR, ES, a plain scenario's variance, contributions, each own ES, and other levels."""
     returns, given = np.hsplit(scenarios, [len(weights)])
     p = given[:, 0] / given.sum() if given.size else None
     losses, level = position_losses(returns, weights, currencies), levels[0]

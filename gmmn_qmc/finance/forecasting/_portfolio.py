@@ -204,7 +204,8 @@ def portfolio_risk(
     }
     fitter = Fitter(market, splits, horizon, level, dependence, training, refits_seed)
     if stored:
-        said = {"splits": splits or stored._origin.splits, "dependence": stored._origin.dependence}
+        said: dict[str, Any] = {"splits": splits or stored._origin.splits}
+        said["dependence"] = stored._origin.dependence
         fitter = Roller(**vars(fitter) | said, stored=stored)
     quotes, history = fitter.history(names, book.held)
     forecast = fitter.forecast(quotes, history)

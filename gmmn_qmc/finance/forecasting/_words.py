@@ -119,7 +119,8 @@ def exposure(risk: RiskRecord) -> str:
         text += f" The other {rest} is cash, which bears no risk."
     for code in quotes.foreign:
         size = weights[[code, *(name for name, c in quotes.currencies.items() if c == code)]].sum()
-        text += f" The row {code} is the risk of that currency, on an exposure of {losses(risk, [size])[0]}."
+        amount = losses(risk, [size])[0]
+        text += f" The row {code} is the risk of that currency, on an exposure of {amount}."
     return text
 
 

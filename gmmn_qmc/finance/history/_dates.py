@@ -104,6 +104,7 @@ def by_calendar_day(table: pd.DataFrame) -> pd.DataFrame:
     matched = pd.concat(daily, axis=1, sort=True).rename_axis(dates.names)
     if matched.notna().all(axis=1).sum() <= complete:
         return table
+    matched.attrs = table.attrs
     times = {column.index.max().strftime("%H:%M %Z").strip(): column.name for column in columns}
     notify(
         "The columns are stamped at different times of day, as closes from different time zones "
@@ -145,6 +146,7 @@ def as_table(data: Any) -> pd.DataFrame:
             "read_table makes one from a file."
         )
     table = pd.DataFrame(data)
+    table.attrs = data.attrs if isinstance(data, pd.DataFrame | pd.Series) else {}
     if table.columns.nlevels > 1:
         raise InputError("The columns have several levels. Choose one, as in prices['Close'].")
     table = table.rename(columns=str)

@@ -43,7 +43,8 @@ def without_filled_starts(
     if ends:
         notify(
             f"The price of {listing(ends)} stands still at the start, up to "
-            f"{row_label(max(ends.values()))}, as if it had been filled in. Those prices are not used."
+            f"{row_label(max(ends.values()))}, as if it had been "
+            "filled in. Those prices are not used."
         )
     return pd.DataFrame(x, returns.index, returns.columns), later
 
@@ -97,7 +98,8 @@ def check_own_rows(returns: pd.DataFrame) -> None:
     if (counts := returns.count()).min() < LEAST_OWN_ROWS:
         raise InputError(
             f"{counts.idxmin()!r} has only {counts.min()} returns, and needs {LEAST_OWN_ROWS} to "
-            "show how it moves with the others. Leave it out, or hold a similar series in its place."
+            "show how it moves with the others. Leave it out, or "
+            "hold a similar series in its place."
         )
 
 
@@ -111,13 +113,14 @@ def _report_starts(returns: pd.DataFrame) -> None:
     if said:
         notify(
             f"A short history borrows from the longer ones: {in_words(said)}. Earlier returns are "
-            "imputed from how the series has moved with the others since, so its risk is less certain."
+            "imputed from how the series has moved with the others "
+            "since, so its risk is less certain."
         )
 
 
 # %% ../../../nbs/finance/history/gaps.ipynb #b94db838
 def _report_inner_gaps(returns: pd.DataFrame) -> list[str]:
-    said, recent = {}, []
+    said, recent = dict[str, int](), list[str]()
     for name, spans in zip(returns.columns, spans_of(returns.to_numpy()).T - 1, strict=True):
         text = f"{name!r} ({(rows := spans[spans > 0].sum()):,} row{'s' * int(rows > 1)}"
         for end in np.flatnonzero(spans > LEAST_PATIENCE)[::-1]:

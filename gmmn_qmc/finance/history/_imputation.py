@@ -53,12 +53,12 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 _HIGHEST = 0.99  # the quantile of sizes at which an even sequence stops: no invented crash
 
 
-def _noise(shape: tuple[int, ...], *, even: bool) -> Array:
+def _noise(shape: tuple[int, ...], *, even: bool, df: float = _DF) -> Array:
     signs, sizes = np.random.default_rng(0).random((*shape, 2)).transpose(2, 0, 1)
     if even:
         sizes = np.minimum((sizes[:1] + _GOLDEN * np.arange(shape[0])[:, None]) % 1, _HIGHEST)
-    t = np.sign(signs - 0.5) * stdtrit(_DF, (1 + sizes) / 2)
-    return np.asarray(t * np.sqrt(1 - 2 / _DF))
+    t = np.sign(signs - 0.5) * stdtrit(df, (1 + sizes) / 2)
+    return np.asarray(t * np.sqrt(1 - 2 / df))
 
 
 # %% ../../../nbs/finance/history/imputation.ipynb #b39db3d6
@@ -131,17 +131,33 @@ def with_gaps_filled(x: Array, spans: NDArray[np.int64]) -> Array:
     return table.filled
 
 
+# %% ../../../nbs/finance/history/imputation.ipynb #2fd8e1e2
+_MEMORY = 0.1  # the autocorrelation of a typical stock's sizes over two weeks, at least
+_MEAN_SIZES = (0.735, 0.798)  # of a standardized t with 5 degrees of freedom, and of the normal
+
+
+def _habits(x: Array) -> tuple[float, float]:
+    """How much the columns' volatility clusters, from 0 to 1, and their degrees of freedom."""
+    sizes = pd.DataFrame(np.abs(x))
+    memory = pd.concat([sizes.corrwith(sizes.shift(lag)) for lag in range(1, 11)]).fillna(0).mean()
+    mean_size = (sizes.mean() / np.sqrt((sizes**2).mean())).fillna(1).median()
+    return float(np.clip(memory / _MEMORY, 0, 1)), 1 / float(
+        np.interp(mean_size, _MEAN_SIZES, [1 / _DF, 0.01])
+    )
+
+
 # %% ../../../nbs/finance/history/imputation.ipynb #0eda2275
 _ALPHA, _GAMMA, _BETA = 0.04, 0.12, 0.85  # GJR–GARCH, as fitted to a typical stock
 
 
-def _clustered(explained: Array, noise: Array, usual: float) -> Array:
-    """`explained` plus `noise`, whose variance answers the sums before it, of mean square `usual`."""
-    sums, variance, omega = [], 1.0, 1 - _ALPHA - _GAMMA / 2 - _BETA
+def _clustered(explained: Array, noise: Array, usual: float, share: float) -> Array:
+    """`explained` plus `noise` whose variance follows the sums, of mean square `usual`."""
+    sums, variance, alpha, gamma = [], 1.0, share * _ALPHA, share * _GAMMA
+    omega = 1 - alpha - gamma / 2 - _BETA
     for part, draw in zip(explained.tolist(), noise.tolist(), strict=True):
         sums.append(move := part + draw * variance**0.5)
         news = min(move * move / usual, _MOST_SQUARE * variance)
-        variance = omega + (_ALPHA + _GAMMA * (move < 0)) * news + _BETA * variance
+        variance = omega + (alpha + gamma * (move < 0)) * news + _BETA * variance
     return np.array(sums)
 
 
@@ -154,13 +170,15 @@ def backfilled(returns: pd.DataFrame) -> pd.DataFrame:
     x = returns.to_numpy(copy=True)
     if not (starts := np.isnan(x).argmin(axis=0)).any():
         return returns
-    scale, noise = common_scale(x), _noise(x.shape, even=False)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a constant column shows no habits
+        clustering, df = _habits(x[:, starts == 0])
+    scale, noise = common_scale(x) ** clustering, _noise(x.shape, even=False, df=df)
     for j in np.argsort(starts, kind="stable")[(starts == 0).sum() :]:
         others, rows = x[:, ~np.isnan(x[0])], slice(max(starts[j], len(x) - _SHARED_ROWS), None)
         drift, slopes, size = _fit(x[rows, j], others[rows], scale[rows], 1.0)
         explained, before = others @ slopes / scale, slice(starts[j])
         usual = max(np.mean(explained[before] ** 2) + size**2, np.finfo(float).tiny)
-        x[before, j] = drift + scale[before] * _clustered(
-            explained[before], size * noise[before, j], usual
-        )
+        moves = _clustered(explained[before], size * noise[before, j], usual, clustering)
+        own = (moves - explained[before]) * scale[before]
+        x[before, j] = drift + others[before] @ slopes + own - own.mean()  # noise has no drift
     return pd.DataFrame(x, returns.index, returns.columns)

@@ -108,7 +108,8 @@ def continued(old: Quotes, new: Quotes) -> Quotes:
     if new.currencies != old.currencies or {*new.foreign} != {*old.foreign}:
         raise InputError(
             f"The forecast's foreign currencies are {listing(old.foreign) or 'none'}, and these "
-            f"prices' are {listing(new.foreign) or 'none'}. Give the same series and rates, or fit anew."
+            f"prices' are {listing(new.foreign) or 'none'}. Give the "
+            "same series and rates, or fit anew."
         )
     before, after = _naive(old.changes), _naive(new.changes)[old.changes.columns]
     if new.today.tz_localize(None) < (end := before.index[-1]):
@@ -131,7 +132,8 @@ def joined_on(old: Quotes, table: pd.DataFrame, of_returns: bool) -> pd.DataFram
     rows, first = _naive(old.changes).index, _naive(table).index.min()
     if first <= rows[-1]:
         return table
-    if first - rows[-1] > rows.to_series().diff().quantile(_USUAL_STEPS) + pd.Timedelta(days=1):
+    usual: Any = rows.to_series().diff().quantile(_USUAL_STEPS)
+    if first - rows[-1] > usual + pd.Timedelta(days=1):
         raise InputError(
             f"The forecast has seen prices up to {row_label(rows[-1])}, and these start on "
             f"{row_label(first)}. Give the days between as well."

@@ -108,7 +108,7 @@ def screen(
     cautions += gaps.report_freezes(freezes, moves) + gaps.report_gaps(moves.iloc[first:])
     for caution in cautions:
         notify(caution)
-    spans = spans_of(moves.to_numpy()).clip(max=None if of_levels else 1)
+    spans = spans_of(moves.to_numpy()).clip(max=len(moves) if of_levels else 1)
     steps = steps_spanned(moves.index)[:, None] if of_levels else np.ones((len(moves), 1))
 
     def completed(table: pd.DataFrame) -> pd.DataFrame:

@@ -55,7 +55,7 @@ _LEAST_FALLS = 3  # with fewer, nothing shows how long its usual pause is
 
 @dataclass(frozen=True)
 class Freeze:
-    """A column's zero returns from row `start` up to `stop`. Those before `doubted` were credible."""
+    """A column's zero returns from row `start` up to `stop`, credible up to `doubted`."""
 
     column: int
     start: int

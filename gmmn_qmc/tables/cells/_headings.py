@@ -138,6 +138,7 @@ def is_average_name(name: str) -> bool:
 # %% ../../../nbs/tables/cells/headings.ipynb #7affb325
 _SIZES = {
     "weights": "weight weights value marketvalue currentvalue amount exposure allocation notional "
+    "mktval mktvalue positionvalue "
     "gewicht gewichtung wert kurswert poids valeur peso valor 权重 市值 評価額",
     "shares": "shares quantity qty units numberofshares sharesheld stück stückzahl anzahl quantité "
     "cantidad количество 数量 股数 株数",

@@ -91,7 +91,7 @@ def _has_numbers(sheet: _Sheet) -> bool:
     return bool(values.any(axis=1).sum() > 2)
 
 
-_CONTENTS = r"(?i)(table of )?contents?|toc|index|inhalt\w*|sommaire|[ií]ndice|目次|目录|notes?|read ?me|about"
+_CONTENTS = r"(?i)(table of )?contents?|toc|index|inhalt\w*|sommaire|[ií]ndice|目次|目录"
 
 
 def _is_contents(sheet: _Sheet, others: list[_Sheet]) -> bool:
@@ -114,7 +114,8 @@ def _choose_sheet(sheets: list[_Sheet], name: str | None, positions: bool) -> _S
     filled = [sheet for sheet in sheets if sheet.visible and _has_numbers(sheet)]
     while not positions and filled[1:] and _is_contents(filled[0], filled[1:]):
         notify(
-            f"Skipped the sheet {filled.pop(0).name!r}, which lists the contents. --sheet names one."
+            f"Skipped the sheet {filled.pop(0).name!r}, which lists "
+            "the contents. --sheet names one."
         )
     if len(filled) > 1:
         notify(

@@ -44,10 +44,9 @@ def _size(numbers: Sequence[Column], kind: str) -> Column:
 
 
 # %% ../../../nbs/tables/holdings/columns.ipynb #edd208d5
-SIDES = dict.fromkeys(map(key, "long l buy b bought bot kauf achat compra 買 买入".split()), 1)
-SIDES |= dict.fromkeys(
-    map(key, "short s sell sold sld sellshort shortsell verkauf vente venta 売 卖出".split()), -1
-)
+_LONG = "long l buy b bought bot kauf achat compra 買 买入"
+_SHORT = "short s sell sold sld sellshort shortsell verkauf vente venta 売 卖出"
+SIDES = {key(word): sign for sign, words in [(1, _LONG), (-1, _SHORT)] for word in words.split()}
 _SIDE = (
     "side direction longshort longorshort ls buysell bs position positiontype postype action type"
 )
@@ -86,27 +85,31 @@ def _is_day(column: Column) -> bool:
 
 # %% ../../../nbs/tables/holdings/columns.ipynb #eddabfe9
 _HARMLESS = (
-    r"name|desc|title|titel|bezeichnung|issuer|company|security|symbol|ticker|note|comment|remark|memo"
-    r"|price|kurs|cours|precio|\blast\b|close|\bbid\b|\bask\b|\bmark\b|\bhigh\b|\blow\b|volume|cost|basis|einstand|book"
-    r"|gain|loss|profit|p ?[&/n] ?l|reali[sz]ed|change|\bchg\b|return|perform|yield|divid|income|interest|reinvest"
-    r"|fee|commission|%|percent|pct|anteil|weight|target|val(ue)?\b|wert|beta|p/e|\beps\b|\bcap\b|rating|analyst"
-    r"|sector|industry|branche|country|land|region|location|exchange|börse|market|venue|class|category|type|group"
-    r"|account|konto|depot|portfolio|broker|custodian|fund|strategy|desk|owner|trader|manager|acquired|purchased|\bterm\b"
+    r"name|desc|title|titel|bezeichnung|issuer|company|security|symbol|ticker|note|comment|remark"
+    r"|memo|price|kurs|cours|precio|\b(last|bid|ask|mark|high|low|eps|cap|term|chn?g)\b|close|volume"
+    r"|cost|basis|einstand|book|gain|loss|profit|p ?[&/n] ?l|reali[sz]ed|change|return|perform"
+    r"|yield|divid|income|interest|reinvest|fee|commission|%|percent|pct|anteil|weight|target"
+    r"|val(ue)?\b|wert|beta|p/e|rating|analyst|sector|industry|branche|country|land|region|location"
+    r"|börse|market|venue|class|category|type|group|account|konto|depot|portfolio|broker|custodian"
+    r"|fund|strategy|desk|owner|trader|manager|acquired|purchased"
 )
 _DOUBTFUL = (
-    r"strike|expir|maturity|delta|\bput\b|\bcall\b|option|underlying|leverage|factor|mult|\bfx\b|exchange rate|currency|ccy"
-    r"|\b(long|short)\b(?!.term)|status|pending(?! div)"
+    r"strike|expir|delta|\b(put|call|fx)\b|option|underlying|leverage|factor|mult|exchange rate"
+    r"|(point|tick|contract) val|currency|ccy|\b(long|short)\b(?!.term| name)|status"
 )
-_TELLING = re.compile(
-    r"(?i)(long|short|buy|sell|sold)( (position|to \w+))?|.*\b(options?|puts?|calls?|warrants?|swaps?)"
+_TELLING = (
+    r"(?i)(long|short|buy|sell|sold)( position| to \w+)?|.*\b(option|put|call|warrant|swap)s?"
 )
+_CONTRACTS = r"|(\w+ )?fut(ures?)?"
 
 
-def _is_harmless(column: Column) -> bool:
+def _is_harmless(column: Column, needs_multiplier: bool) -> bool:
     heading = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", column.name).casefold()
     if not (cells := [cell for cell in cells_of(column) if cell]):
         return True
-    if re.search(_DOUBTFUL, heading) or any(map(_TELLING.fullmatch, cells)):
+    telling = re.compile(_TELLING + _CONTRACTS * needs_multiplier)
+    tickers = field_of(column.name) == Field.TICKER
+    if re.search(_DOUBTFUL, heading) or (any(map(telling.fullmatch, cells)) and not tickers):
         return False
     known = field_of(column.name) or size_in(column.name) or is_identifier_name(column.name)
     prose = column.holds == Kind.TEXT and sum(" " in cell for cell in cells) > len(cells) / 2
@@ -143,11 +146,14 @@ def roles_of(columns: Sequence[Column], kind: str) -> Roles:
     numbers = [column for column in rest if column.holds == Kind.NUMBER and column is not label]
     size = _size(numbers, kind)
     for column in rest:
-        if column not in (label, size) and not _is_harmless(column):
+        if column not in (label, size) and not _is_harmless(
+            column, kind == "shares" and not multiplier
+        ):
+            cells = listing(dict.fromkeys(filter(None, cells_of(column))), 3)
             raise InputError(
-                f"Column {column.name!r}, with {listing(dict.fromkeys(filter(None, cells_of(column))), 3)}, could "
-                "change what a position means, and is not understood. If it does, give signed sizes, or name it "
-                f"Side, Multiplier or Currency. If it does not, pass --ignore {column.name!r}."
+                f"Column {column.name!r}, with {cells}, could change what a position means, and "
+                "is not understood. If it does, give signed sizes, or a column named Side, "
+                f"Multiplier or Currency. If it does not, pass --ignore {column.name!r}."
             )
     value, shares = (
         next((c for c in numbers if size_in(c.name) == k), None) for k in ("weights", "shares")

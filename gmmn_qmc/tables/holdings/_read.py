@@ -26,7 +26,7 @@ from ._rows import find_totals, is_cash, latest_day
 
 # %% ../../../nbs/tables/holdings/read.ipynb #0caa9a64
 class Position(NamedTuple):
-    """One row: a number of shares, a weight or an amount. The size of cash is never one of shares."""
+    """One row: a number of shares, a weight or an amount. That of cash is never shares."""
 
     name: str
     size: float
@@ -84,7 +84,8 @@ def _multipliers(roles: Roles, mark: str, sizes: Array, held: Mask) -> Array:
     multipliers = np.where(held & (given > 0), given, 1)
     if roles.value and not roles.currency and _is_money(roles.value):
         product, value = np.abs(sizes * multipliers * price), np.abs(value)
-        problem = "is far from the quantity times the price. Add a column Multiplier, or give the file to --weights."
+        problem = "is far from the quantity times the price. "
+        problem += "Add a column Multiplier, or give the file to --weights."
         _refuse(
             roles.value,
             held & ((value > _FAR * product) | (product > _FAR * value)) & (value > 0),
@@ -181,10 +182,9 @@ def _tell(roles: Roles, kind: str, totals: list[str], chosen: bool) -> None:
         for column in (roles.side, roles.multiplier if kind == "shares" else None)
         if column
     ]
+    source = f"{roles.size.name!r} with {listing(used)}" if used else repr(roles.size.name)
     if chosen:
-        notify(
-            f"Took the {kind} from {roles.size.name!r}{f' with {listing(used)}' * bool(used)}, added up for each {roles.label.name!r}."
-        )
+        notify(f"Took the {kind} from {source}, added up for each {roles.label.name!r}.")
     if totals:
         notify(f"Read as totals, and not as positions: {listing(totals)}.")
 

@@ -61,9 +61,10 @@ def find_totals(
         else:
             raise InputError(
                 f"The row {names[i]!r} gives {values[i]:,.10g}, but the rows add up to "
-                f"{np.nansum(values[~totals]):,.10g}. Check that no position is missing, or remove that row."
+                f"{np.nansum(values[~totals]):,.10g}. Check that no position "
+                "is missing, or remove that row."
             )
-    return totals
+    return np.asarray(totals)
 
 
 # %% ../../../nbs/tables/holdings/rows.ipynb #0434a440
@@ -81,11 +82,14 @@ def latest_day(roles: Roles, names: list[str], order: str | None) -> Mask:
     }
     if not (books or is_as_of(roles.date)):
         raise InputError(
-            f"Column {roles.date.name!r} has several dates. If the rows are trades or lots, which add "
-            f"up, pass --ignore {roles.date.name!r}. If only the latest day's count, name the column 'As of'."
+            f"Column {roles.date.name!r} has several dates. If the "
+            "rows are trades or lots, which add "
+            f"up, pass --ignore {roles.date.name!r}. If only the latest "
+            "day's count, name the column 'As of'."
         )
     kept = np.asarray((times == days[-1]) | np.isnat(times))
     notify(
-        f"Took the positions of the latest date, {str(days[-1])[:10]}, and left out {(~kept).sum():,} earlier rows."
+        f"Took the positions of the latest date, {str(days[-1])[:10]}, and "
+        f"left out {(~kept).sum():,} earlier rows."
     )
     return kept
