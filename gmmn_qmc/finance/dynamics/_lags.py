@@ -35,6 +35,8 @@ def _evidence(u: Array, v: Array) -> tuple[Array, Array]:
 
 def lagged_correlations(x: Array) -> Array:
     """In row j and column k, how series j follows series k; 0 where it does not."""
+    if x.shape[1] == 1:
+        return np.zeros((1, 1))
     behind, z = _evidence(u := _scores(x), u)
     return np.asarray(behind * (z > -ndtri(_FALSE_ALARMS / z.size)) * (np.abs(behind) > _LEAST_LAG))
 

@@ -208,6 +208,9 @@ def portfolio_risk(
         said["dependence"] = stored._origin.dependence
         fitter = Roller(**vars(fitter) | said, stored=stored)
     quotes, history = fitter.history(names, book.held)
+    as_moves(
+        stress, list(history.returns.columns), market.differences
+    )  # a fixed rate has no series
     forecast = fitter.forecast(quotes, history)
     _check_horizon(horizon, forecast._forecaster)
     held = book.on(history.returns.columns)

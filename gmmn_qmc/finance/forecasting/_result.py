@@ -37,7 +37,8 @@ class PortfolioRisk(RiskRecord):
         positions: For each position its `weight`, the `mean` and `volatility` of its next log
             return, its `standalone_es`, and its `contribution` to `es` with that one's `stderr`
             and, given refits, `model_stderr`. The last four are weighted, and over the horizon.
-        garch: Each series' own filter, with the log returns that were used.
+        garch: Each series' own filter, with the log returns that it saw: with stand-ins for gaps,
+            and over a horizon, less what one market takes over from another's day before.
         model: The network fitted to what the filters leave, which are standardized residuals and
             not returns; None for a single position.
         scenarios: A sampler of the simple returns over the horizon, for valuing anything else.

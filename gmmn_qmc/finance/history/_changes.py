@@ -46,6 +46,8 @@ def in_order(table: pd.DataFrame, kind: ReturnKind | None, differences: bool) ->
 # %% ../../../nbs/finance/history/changes.ipynb #a488a25f
 def own_differences(levels: pd.DataFrame) -> pd.DataFrame:
     """Each column less its last value before. The first change must be that of a single row."""
+    if not levels.isna().any(axis=None):
+        return levels.diff().iloc[1:]
     changes = levels - levels.ffill().shift()
     return changes.mask((changes.notna().cumsum() == 1) & levels.shift().isna()).iloc[1:]
 
@@ -64,7 +66,7 @@ def as_changes(
     if differences:
         return own_differences(table), "levels"
     checks.notify_pegged(table.to_numpy())
-    return own_differences(table.apply(np.log)), "prices"
+    return own_differences(table.apply(np.log, raw=True)), "prices"
 
 
 # %% ../../../nbs/finance/history/changes.ipynb #f8cf24ed

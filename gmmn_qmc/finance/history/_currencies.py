@@ -161,9 +161,9 @@ def currencies_of(
     rows = in_date_order(table).dropna(how="all").index
     prices = currency_prices(rates, base := as_base(base), rows)
     codes = {name: settled(mark, list(prices.columns), name) for name, mark in marks.items()}
-    cash = [
-        settled(name, list(prices.columns), name) for name in names if name not in table.columns
-    ]
+    cash = [name for name in names if name not in table.columns]
+    for name in (name for name in cash if name not in prices):
+        raise InputError(f"There is no column {name!r}, and no rate for such a currency. Give one.")
     used = [code for code in dict.fromkeys([*codes.values(), *cash]) if code != base]
     if taken := [code for code in used if code in names and code in table.columns]:
         raise InputError(f"The column {taken[0]!r} has the name of a currency in use. Rename it.")

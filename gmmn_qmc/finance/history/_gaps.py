@@ -152,7 +152,9 @@ def report_ends(changes: pd.DataFrame, today: Any) -> list[str]:
     if not (ended := [name for name in lasts if lasts[name] != today]):
         return []
     ended.sort(key=lambda name: not _is_old(changes.index, lasts[name], today))
-    since = [f"{name!r} has had no price since {row_label(lasts[name])}" for name in ended]
+    since = [
+        f"{name!r} has had no price since {when(lasts[name]).split(' ', 1)[1]}" for name in ended
+    ]
     text = (
         f"{in_words(since)}. Such a position is taken to keep its last value, and its risk to be "
         "as before, moving with the other series."
@@ -165,5 +167,7 @@ def report_ends(changes: pd.DataFrame, today: Any) -> list[str]:
 
 def report_gaps(returns: pd.DataFrame) -> list[str]:
     """Tell of late starts and of the gaps that have ended. Gives a caution for the recent ones."""
+    if not returns.isna().any(axis=None):
+        return []
     _report_starts(returns)
     return _report_inner_gaps(returns)

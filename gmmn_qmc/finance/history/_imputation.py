@@ -28,6 +28,9 @@ def common_scale(x: Array) -> Array:
 
 
 # %% ../../../nbs/finance/history/imputation.ipynb #4724cfd6
+_OVERFIT = 10  # rows; without it, hedged books with a new listing came out 1% too safe
+
+
 class _Fit(NamedTuple):
     drift: float
     slopes: Array  # on every column; zero on those that cannot be used
@@ -41,7 +44,7 @@ def _fit(y: Array, x: Array, scale: Array, decay: float) -> _Fit:
     known = ~np.isnan(x).any(axis=0)
     slopes[known] = slopes_on(y, x[:, known])
     squares = (y - x[:, known] @ slopes[known]) ** 2
-    squares = np.minimum(squares, _MOST_SQUARE * squares.mean())
+    squares = np.minimum(squares, _MOST_SQUARE * squares.mean()) * (1 + _OVERFIT / len(y))
     return _Fit(
         drift, slopes, np.sqrt(np.average(squares, weights=decay ** np.arange(len(y))[::-1]))
     )
@@ -65,6 +68,8 @@ def _noise(shape: tuple[int, ...], *, even: bool, df: float = _DF) -> Array:
 def spans_of(x: Array) -> NDArray[np.int64]:
     """The rows that each change covers, if a gap's move is part of the next. It is 0 in a gap."""
     seen, rows = ~np.isnan(x), np.arange(len(x))[:, None]
+    if seen.all():
+        return seen.astype(np.int64)
     before = np.maximum.accumulate(np.where(seen, rows, -1), axis=0)[:-1]
     return np.asarray(seen * np.vstack([seen[:1], np.where(before < 0, 1, rows[1:] - before)]))
 
@@ -133,7 +138,7 @@ def with_gaps_filled(x: Array, spans: NDArray[np.int64]) -> Array:
 
 # %% ../../../nbs/finance/history/imputation.ipynb #2fd8e1e2
 _MEMORY = 0.1  # the autocorrelation of a typical stock's sizes over two weeks, at least
-_MEAN_SIZES = (0.735, 0.798)  # of a standardized t with 5 degrees of freedom, and of the normal
+_MEAN_SIZES = (0.707, 0.798)  # of a standardized t with 4 degrees of freedom, and of the normal
 
 
 def _habits(x: Array) -> tuple[float, float]:
@@ -142,7 +147,7 @@ def _habits(x: Array) -> tuple[float, float]:
     memory = pd.concat([sizes.corrwith(sizes.shift(lag)) for lag in range(1, 11)]).fillna(0).mean()
     mean_size = (sizes.mean() / np.sqrt((sizes**2).mean())).fillna(1).median()
     return float(np.clip(memory / _MEMORY, 0, 1)), 1 / float(
-        np.interp(mean_size, _MEAN_SIZES, [1 / _DF, 0.01])
+        np.interp(mean_size, _MEAN_SIZES, [1 / 4, 1 / 100])
     )
 
 

@@ -61,7 +61,8 @@ def read_quotes(
     currencies: Currencies,
 ) -> Quotes:
     """The series `names` of `table`, in a `reading` as `as_changes` takes it."""
-    own = list(names)
+    if not ((own := list(names)) or len(currencies.prices.columns)):
+        raise InputError("All of it is cash, so there is no risk to measure. Give a position.")
     held = [name for name in held if name in own] or own
     values = by_calendar_day(table[own or table.columns])
     if (empty := values[held or values.columns].isna().all(axis=1)).any() and not empty.all():

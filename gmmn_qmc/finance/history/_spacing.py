@@ -21,10 +21,12 @@ _SATURDAY = 5
 
 def _closed_days(returns: pd.DataFrame) -> pd.DataFrame:
     """By weekday and by column, whether the series hardly ever moves then."""
-    weekdays = pd.DatetimeIndex(returns.index).day_of_week
-    moves = (returns.fillna(0) != 0).groupby(weekdays)
-    busy = moves.mean().loc[:, moves.sum().max() >= _LEAST_MOVES]
-    return busy < (1 - _NEARLY_ALL) * busy.max()
+    weekdays = pd.DatetimeIndex(returns.index).day_of_week.to_numpy()
+    days, moved = np.unique(weekdays), np.abs(returns.to_numpy()) > 0
+    moves = np.array([moved[weekdays == day].sum(axis=0) for day in days])
+    shares, shown = moves / np.bincount(weekdays)[days, None], moves.max(axis=0) >= _LEAST_MOVES
+    closed = shares < (1 - _NEARLY_ALL) * shares.max(axis=0)
+    return pd.DataFrame(closed[:, shown], days, returns.columns[shown])
 
 
 # %% ../../../nbs/finance/history/spacing.ipynb #f32051a7
