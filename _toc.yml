@@ -9,6 +9,8 @@ parts:
   - caption: Guide
     chapters:
       - file: nbs/guide/risk
+      - file: nbs/guide/books
+      - file: nbs/guide/saved_forecasts
       - file: nbs/guide/backtest
       - file: nbs/guide/stress
       - file: nbs/guide/valuations

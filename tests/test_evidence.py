@@ -46,6 +46,7 @@ SLICES = [
     Slice("few-rows/survival_clayton_d2/tail", {}, SHORTFALLS, TRAINED),
     Slice("gain/nested_gumbel_d3/tail-sobol", {}, SHORTFALLS, SAMPLED),
     Slice("held-out/250-0/tail", {}, ("Anderson–Darling",), NOISY),
+    Slice("horizons/indices", {"rows": 2000}, ("methods", "model", "scores", np.s_[:7]), NOISY),
     Slice("margins/confirming/quakes", {"splits": 1}, ("model",), NOISY),
     Slice("portfolio-fit/stocks_d3/t-unstructured", TWO, ("statistic",), TRAINED),
     Slice("reference/gumbel_d2", {"mc_runs": 2}, ("es99", "value"), 1e-9),
@@ -75,6 +76,7 @@ WITH_OWN_TESTS = {
     "nested",
     "networks",
     "portfolio-data",
+    "ragged",
     "rare-events",
     "scenario-sets",
     "valuations",
@@ -123,6 +125,13 @@ def test_the_stocks_filter_to_the_stored_residuals(monkeypatch, shared):
     found, stored = afresh("portfolio-data/stocks"), RESULTS["portfolio-data/stocks"].values
     assert_allclose(found["df"], stored["df"], rtol=SAMPLED)
     assert np.abs(found["doubled_ranks"] - stored["doubled_ranks"]).mean() < 0.1
+
+
+def test_blanking_makes_the_stored_errors(monkeypatch, shared):
+    monkeypatch.setenv("GMMN_QMC_FTSE", str(shared("ftse_64_2000_2023.csv.gz")))
+    found, stored = afresh(name := "ragged/shortfall/8-0", cases=1), RESULTS[name].values
+    for form, errors in found.items():
+        assert_allclose(errors[0], stored[form][0], atol=NOISY)
 
 
 @pytest.mark.parametrize("book", ["digitals", "knock_in"])

@@ -64,6 +64,7 @@ def test_unclear_positions_are_refused(text, message):
         "As of,Symbol,Qty\n2024-11-01,AAA,1000\n2024-10-31,CCC,5\n2024-11-01,BBB,-500\n",
         "Date,Symbol,Qty\n31.10.2024,AAA,1\n31.10.2024,CCC,5\n1.11.2024,AAA,1000\n1.11.2024,BBB,-500\n",
         "Date,Symbol,Qty\n20241031,AAA,1\n20241101,AAA,1000\n20241101,BBB,-500\n",
+        "Date,Symbol,Qty\n2024-11-01,AAA,1000\n2024-11-01,BBB,-500\nTotal,,500\n",
         "Symbol,Purchase Date,Qty\nAAA,2023-01-05,400\nBBB,2023-03-01,-500\nAAA,2024-02-01,600\n",
         "Symbol,Qty,Value\nTotal,,900\nAAA,1000,1000\nBBB,-500,-200\nUSD,100,100\n",
         "Symbol,Name,Qty,Value\nAAA,A,1000,10\n,Subtotal,,10\nBBB,B,-500,-4\n,Cash,,3\n,Total,,9\n",

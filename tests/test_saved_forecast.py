@@ -181,3 +181,17 @@ def test_a_damaged_or_newer_file_is_refused(stored, tmp_path, old, new, message)
             bad.writestr(name, good.read(name).replace(old.encode(), new.encode()))
     with pytest.raises(gq.InputError, match=message):
         gq.load(tmp_path / "bad.gmmn")
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "options"),
+    [("book", book("async"), YEN), ("single", book("plain")["AAA"], {})],
+)
+def test_format_1_opens_as_it_was_saved_and_rolls_forward(name, table, options):
+    """Never regenerate these files: they stand for what users have stored."""
+    forecast = gq.load(FIXTURES / "format1_forecasts" / f"{name}.gmmn")
+    rows = pd.concat([each.sample(8, rng=0) for each in (forecast, *forecast.refits)])
+    saved = pd.read_csv(FIXTURES / "format1_forecasts" / f"{name}.csv")
+    assert_allclose(rows, saved, atol=1e-4 * saved.std().max())
+    rolled = risk_of(table, model=forecast, **options)
+    assert rolled.to_dict()["fit_age"] == 20 and rolled.es_model_stderr > 0

@@ -123,9 +123,9 @@ def summaries(history: History, windows: Windows, rng: int, **settings: Any) -> 
     each = [rivals_for(history, sizes, windows) for sizes in weights]
     found |= {name: np.stack([figures[name] for figures in each], axis=1) for name in each[0]}
     kept = np.flatnonzero(windows.tested.any(axis=1))
-    losses = pd.DataFrame(-windows.gains @ weights.T, history.returns.index[windows.starts]).loc[
-        kept
-    ]
+    losses = pd.DataFrame(
+        -windows.gains[kept] @ weights.T, history.returns.index[windows.starts[kept]]
+    )
     return {
         "days": len(losses),
         "dates": [row_label(day) for day in losses.index[[0, -1]]],

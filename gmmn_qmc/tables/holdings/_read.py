@@ -15,7 +15,7 @@ from ...core._checks import Array, InputError, listing, notify
 from ..cells._grid import Column
 from ..cells._headings import key, size_in
 from ..cells._numbers import as_numbers, currency_in, currency_of, decimal_mark
-from ..cells._spelling import CURRENCY, Kind, Mask
+from ..cells._spelling import CURRENCY, Kind, Mask, kind_of
 from ..formats._source import Source, read_bytes
 from ..layout._body import notify_skipped
 from ..layout._labels import without_row_numbers
@@ -123,8 +123,8 @@ def _currencies(roles: Roles, names: list[str], cash: Mask) -> tuple[list[str], 
 def _names(roles: Roles, columns: Sequence[Column]) -> list[str]:
     """Each row's label. Cash and totals may have theirs in another column of text."""
     labels = roles.label.text.to_pylist()
-    texts = [cells_of(column) for column in columns if column.holds == Kind.TEXT]
-    others = [next(filter(None, row), "") for row in zip(*texts, [""] * len(labels), strict=True)]
+    texts = [[cell * (kind_of(cell) == Kind.TEXT) for cell in cells_of(c)] for c in columns]
+    others = [next(filter(None, row), "") for row in zip(*texts, strict=True)]
     return [
         label if label.strip("-") else other for label, other in zip(labels, others, strict=True)
     ]

@@ -5,8 +5,10 @@
 # %% ../../../nbs/tables/holdings/rows.ipynb #c95f6991
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from ...core._checks import Array, InputError, notify
 from ..cells._dates import as_dates
@@ -69,10 +71,16 @@ def find_totals(
 
 # %% ../../../nbs/tables/holdings/rows.ipynb #0434a440
 def latest_day(roles: Roles, names: list[str], order: str | None) -> Mask:
-    """The rows of the latest day, with any that have no date."""
-    if not roles.date or len({*cells_of(roles.date)} - {""}) < 2:
+    """The rows of the latest day, with any that have no date and are no total."""
+    cells = (
+        [cell * (not re.search(_TOTAL, cell)) for cell in cells_of(roles.date)]
+        if roles.date
+        else []
+    )
+    if not roles.date or len({*cells} - {""}) < 2:
         return np.ones(len(names), dtype=bool)
-    if (times := as_dates(roles.date, order=order, prices=False, first=True)) is None:
+    dates = replace(roles.date, cells=pa.chunked_array([cells]))
+    if (times := as_dates(dates, order=order, prices=False, first=True)) is None:
         raise roles.date.error(0, f"is no date. Correct it, or pass --ignore {roles.date.name!r}.")
     days = np.unique(times[~np.isnat(times)])
     before, last = ({*np.array(names)[times == day]} for day in days[-2:][[0, -1]])
@@ -87,7 +95,9 @@ def latest_day(roles: Roles, names: list[str], order: str | None) -> Mask:
             f"up, pass --ignore {roles.date.name!r}. If only the latest "
             "day's count, name the column 'As of'."
         )
-    kept = np.asarray((times == days[-1]) | np.isnat(times))
+    kept = np.asarray(
+        (times == days[-1]) | (np.isnat(times) & [not re.search(_TOTAL, name) for name in names])
+    )
     notify(
         f"Took the positions of the latest date, {str(days[-1])[:10]}, and "
         f"left out {(~kept).sum():,} earlier rows."
