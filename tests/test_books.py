@@ -88,7 +88,7 @@ def test_a_lag_is_named_and_adds_to_the_risk_of_ten_days(figures):
 @pytest.mark.parametrize("option", ["--weights currency.csv", "--shares USCO=1,JPCO=1", ""])
 def test_several_currencies_are_refused(run, option):
     status, out, err = run(f"two_currencies.csv {option}")
-    assert (status, out) == (2, "") and all(x in err for x in ("'JPCO' in", "--base", "--rates"))
+    assert (status, out) == (2, "") and all(x in err for x in ("'JPCO", "--base", "--rates"))
 
 
 def test_a_hedged_book_has_exposures_and_no_cash(run, figures, tmp_path):

@@ -142,6 +142,19 @@ def test_cash_counts_in_the_value_unless_it_has_prices(book):
     assert book("Symbol,Qty\nAAA,60\nCash,-100\n", ["AAA"], "shares") == ({"AAA": 600}, 500)
 
 
+def test_currencies_may_be_the_positions(book):
+    assert book("Currency,Weight\nEUR,0.6\nJPY,0.4\n", ["EUR", "JPY"])[0] == {
+        "EUR": 0.6,
+        "JPY": 0.4,
+    }
+
+
+def test_amounts_in_another_currency_than_their_prices_are_refused(book):
+    with pytest.raises(gq.InputError, match="'AAA' in USD, 'AAA price' in EUR"):
+        book("Symbol,Currency,Value (USD)\nAAA,EUR,600\n", ["AAA"])
+    assert book("Symbol,Currency,Value\nAAA,GBp,£600\n", ["AAA"])[0] == {"AAA": 600}
+
+
 def test_a_company_may_be_called_total(book):
     text = "Symbol,Value\nAAA,600\nBBB,100\nTotal,300\n"
     assert book(text, ["AAA", "BBB", "Total"])[0]["Total"] == 300

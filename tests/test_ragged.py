@@ -154,7 +154,9 @@ def test_a_currency_adds_its_risk_and_has_its_contribution():
     assert_allclose(risk.es, by_hand.es, rtol=0.002)
     assert_allclose(risk.contributions.sum(), risk.es)
     assert_allclose(risk.contributions["JPY"], by_hand.contributions["JPY"] * 0.7 / 0.2, rtol=0.01)
-    assert "JPY is the risk of that currency, on an exposure of 70" in " ".join(repr(risk).split())
+    assert "JPY stands that currency's own risk, on an exposure of 70" in " ".join(
+        repr(risk).split()
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A forecast in a file: as a source of scenarios, and rolled forward."""
 
 import json
+import warnings
 import zipfile
 from functools import partial
 from pathlib import Path
@@ -125,10 +126,14 @@ def test_a_fit_for_one_day_is_not_stretched_over_a_lag():
 @pytest.fixture
 def run(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    return lambda line: (main(line.split()), *capsys.readouterr())
+
+    def run(line):
+        with warnings.catch_warnings(action="always", category=gq.Notice):
+            return main(line.split()), *capsys.readouterr()
+
+    return run
 
 
-@pytest.mark.filterwarnings("always::gmmn_qmc.Notice")
 def test_the_commands_take_a_forecast_as_their_source(run, tmp_path):
     THEN.to_csv("then.csv")
     PRICES.to_csv("now.csv")
@@ -150,7 +155,6 @@ def test_the_commands_take_a_forecast_as_their_source(run, tmp_path):
         assert "would replace" in run(f"risk now.csv {line}")[2]
 
 
-@pytest.mark.filterwarnings("always::gmmn_qmc.Notice")
 def test_the_network_alone_says_what_it_is(run):
     risk_of(THEN).model.save("network.gmmn")
     THEN.to_csv("then.csv")

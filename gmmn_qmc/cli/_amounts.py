@@ -11,6 +11,7 @@ from gmmn_qmc.finance.history._currencies import (
     as_base,
     check_one_currency,
     currency_prices,
+    in_pounds,
     last_rate,
     settled,
 )
@@ -42,14 +43,21 @@ def valued(rows: list[Position], prices: pd.DataFrame, marks: dict[str, str]) ->
     return shares + [row for row in rows if row.cash]
 
 
+# %% ../../nbs/cli/amounts.ipynb #f019036b
+def check_alike(rows: list[Position], marks: dict[str, str]) -> None:
+    """Refuse `rows` whose amounts, or whose prices by their `marks`, differ in currency."""
+    units = {row.name: row.unit or row.currency * row.cash for row in rows if row.size}
+    check_one_currency(amounts := {name: unit for name, unit in units.items() if unit}, "holdings")
+    quoted = {f"{name} price": marks[name] for name in units if name in marks}
+    check_one_currency(in_pounds(amounts | quoted), "holdings and their prices")
+
+
 # %% ../../nbs/cli/amounts.ipynb #ee0eb878
 def converted(
     rows: list[Position], dates: "pd.Index[Any]", base: str | None, rates: Any
 ) -> list[Position]:
     """The `rows` with their amounts in the `base` currency, at the rates of the last of `dates`."""
     if base is None and rates is None:
-        units = {row.name: row.unit or row.currency * row.cash for row in rows if row.size}
-        check_one_currency({name: unit for name, unit in units.items() if unit}, "holdings")
         return rows
     prices, found = currency_prices(rates, base := as_base(base), dates), []
     for row in rows:

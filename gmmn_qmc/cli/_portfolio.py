@@ -19,7 +19,7 @@ from ..finance.history._currencies import codes_of
 from ..tables.formats._source import read_bytes
 from ..tables.holdings._read import Position
 from ..tables.holdings._rows import is_cash
-from ._amounts import converted, valued, weights_and_total
+from ._amounts import check_alike, converted, valued, weights_and_total
 from ._console import say
 from ._options import Reader, split_lists
 from ._positions import pairs_in, positions_in
@@ -145,6 +145,8 @@ class Holdings:
             return found
         if money := bool(self.shares) and prices.holds == "prices":
             rows = valued(rows, table, marks)
+        if self.base is None and rates is None and prices.holds != "levels":
+            check_alike(rows, marks)
         weights, total = weights_and_total(
             converted(rows, table.index, self.base, rates), self.total, money
         )

@@ -120,7 +120,7 @@ def exposure(risk: RiskRecord) -> str:
     for code in quotes.foreign:
         size = weights[[code, *(name for name, c in quotes.currencies.items() if c == code)]].sum()
         amount = losses(risk, [size])[0]
-        text += f" The row {code} is the risk of that currency, on an exposure of {amount}."
+        text += f" Under {code} stands that currency's own risk, on an exposure of {amount}."
     return text
 
 

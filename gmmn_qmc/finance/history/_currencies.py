@@ -28,6 +28,11 @@ def codes_of(mark: str) -> list[str]:
     return _SIGNS.get(mark, mark).split()
 
 
+def in_pounds(marks: Mapping[str, str]) -> dict[str, str]:
+    """`marks` with pounds for pence, which have the same returns."""
+    return {name: "GBP" if codes_of(mark) == ["GBX"] else mark for name, mark in marks.items()}
+
+
 def check_one_currency(marks: Mapping[str, str], what: str) -> None:
     """Refuse `marks`, by name, that cannot all stand for the same currency."""
     if marks and not set.intersection(*({*codes_of(mark)} for mark in marks.values())):
@@ -155,8 +160,7 @@ def currencies_of(
     """The currencies of the positions `names`, in `table`, from their `marks`."""
     marks, rows = {name: marks[name] for name in names if name in marks}, table.index
     if base is None and rates is None:
-        pounds = {name: "GBP" for name, mark in marks.items() if codes_of(mark) == ["GBX"]}
-        check_one_currency(marks | pounds, "prices")  # pence have the returns of pounds
+        check_one_currency(in_pounds(marks), "prices")
         return Currencies(pd.DataFrame(index=rows), {})
     rows = in_date_order(table).dropna(how="all").index
     prices = currency_prices(rates, base := as_base(base), rows)

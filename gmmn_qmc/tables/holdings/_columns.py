@@ -142,7 +142,10 @@ def roles_of(columns: Sequence[Column], kind: str) -> Roles:
             lambda c: is_currency_name(c.name),
         )
     ]
-    label = _label(rest := [column for column in columns if column not in special] or columns)
+    rest = [column for column in columns if column not in special] or list(columns)
+    if currency and not any(c.holds == Kind.TEXT or field_of(c.name) == Field.TICKER for c in rest):
+        rest, currency = [currency, *rest], None  # the currencies are the positions
+    label = _label(rest)
     numbers = [column for column in rest if column.holds == Kind.NUMBER and column is not label]
     size = _size(numbers, kind)
     for column in rest:

@@ -110,7 +110,11 @@ def _currencies(roles: Roles, names: list[str], cash: Mask) -> tuple[list[str], 
         currency_in(name.upper()) * bool(is_money)
         for name, is_money in zip(names, cash, strict=True)
     ]
-    quoted = [a or b or currency_in(c) for a, b, c in zip(stated, named, prices, strict=True)]
+    signs = [
+        currency_in(price) or currency_in(value)
+        for price, value in zip(prices, values, strict=True)
+    ]
+    quoted = [a or b or c for a, b, c in zip(stated, named, signs, strict=True)]
     if roles.value and not _is_money(roles.value):
         return quoted, none
     heading = currency_of(replace(roles.value, cells=roles.value.cells[:0])) if roles.value else ""
