@@ -65,6 +65,8 @@ def test_a_series_with_gaps_keeps_its_volatility_and_its_correlation(rows):
 @pytest.mark.parametrize("rows", GAPS.values(), ids=GAPS)
 def test_a_hedge_with_a_twin_survives_its_gaps(rows):
     twins = prices_of([NOISE[0], 0.5 * NOISE[0] + NOISE[1], NOISE[0] + 0.05 * NOISE[2]])
+    if rows is not GAPS["weekly quotes"]:  # which cannot tell what the other did on its holidays
+        twins = without(twins, "A", np.flatnonzero(NOISE[4] > 1.9))
     risk = risk_of(without(twins, "C", rows), weights={"A": 1, "B": 0.001, "C": -1})
     assert_allclose(risk.es, 0.01 * 0.05 * ES, rtol=0.25)
 

@@ -141,7 +141,7 @@ def test_prices_filled_in_before_a_listing_are_left_out():
         screened = screen(frozen(0, 300))
     assert_allclose(screened.returns[301:], RETURNS[301:], atol=1e-12)
     assert screened.quoted.count().tolist() == [len(RETURNS) - k for k in (0, 301, 0)]
-    with pytest.raises(gq.InputError, match="'NASDAQ' has only 49 returns"):
+    with pytest.raises(gq.InputError, match="'NASDAQ' has only 48 returns"):
         screen(frozen(0, -50))
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from ...core._checks import Array
-from ._regression import slopes_on
+from ._regression import LEAST_ROWS, slopes_on
 
 # %% ../../../nbs/finance/history/imputation.ipynb #258b803c
 _SLOW = 0.06  # the share of the latest day in RiskMetrics' variance
@@ -78,6 +78,7 @@ def spans_of(x: Array) -> NDArray[np.int64]:
 _YEAR = 250
 _DECAY = 0.98  # the size of the noise is that of the last few months
 _LEAST_SHARED = 40  # rows with its closest relative, for which a series gives up older ones
+_TWIN = 0.95  # a correlation that shows in far fewer
 
 
 class _Gaps:
@@ -104,35 +105,59 @@ class _Gaps:
         if np.isnan(x[0, usable]).any():  # some were listed later
             shared, known = ~np.isnan(x), np.nan_to_num(x)
             sizes = np.sqrt((y * y) @ shared * (known * known).sum(axis=0)) + 1e-300
-            closeness = np.abs(y @ known) / sizes * (shared.sum(axis=0) >= _LEAST_SHARED)
+            closeness, counts = np.abs(y @ known) / sizes, shared.sum(axis=0)
+            closeness *= (counts >= _LEAST_SHARED) | (closeness > _TWIN) & (counts >= LEAST_ROWS)
             first = int(shared[:, closeness.argmax()].argmax()) if closeness.any() else 0
         scale = self.scale[rows] * np.sqrt(self.spans[rows, j])
         return _fit(y[first:], x[first:], scale[first:], _DECAY)
 
-    def fill(self, t: int, j: int, fit: _Fit, noise: float) -> None:
+    def fill(self, t: int, j: int, fit: _Fit, noise: float, hindsight: bool) -> None:
         used, span = fit.slopes != 0, self.spans[t, j]
         value = fit.drift + self.filled[t, used] @ fit.slopes[used]
-        if span:
+        self.filled[t, j] = value + fit.size * self.scale[t] * noise
+        if not span:
+            self.levels[t + 1, j] = self.levels[t, j] + self.filled[t, j]
+        elif not hindsight:
             explained = span * fit.drift + self.moves(np.array([t]), j)[0, used] @ fit.slopes[used]
             self.filled[t, j] = value + (self.x[t, j] - explained) / np.sqrt(span)
-        else:
-            self.filled[t, j] = value + fit.size * self.scale[t] * noise
-            self.levels[t + 1, j] = self.levels[t, j] + self.filled[t, j]
+
+
+# %% ../../../nbs/finance/history/imputation.ipynb #e9a0b7d7
+def _bridge(table: _Gaps, lengths: Array, slopes: dict[tuple[int, int], Array]) -> None:
+    """Make the stand-ins of each gap add up to its change. They were drawn with these `slopes`."""
+    shifts, ends = np.zeros_like(table.x), table.spans > 1
+    ends[-1] |= table.spans[-1] == 0
+    for end, j in sorted(np.argwhere(ends).tolist(), key=lambda at: (lengths[*at], at[1])):
+        span = table.spans[end, j]
+        rows = range(end + 1 - span if span else table.seen[j][-1] + 1, end + 1)
+        shift = np.array([shifts[t] @ slopes[t, j] for t in rows])
+        if span:
+            shift += (table.x[end, j] - (table.filled[rows, j] + shift).sum()) / span
+        shifts[rows, j] = shift
+    table.filled += shifts
 
 
 # %% ../../../nbs/finance/history/imputation.ipynb #0673c093
-def with_gaps_filled(x: Array, spans: NDArray[np.int64]) -> Array:
-    """The changes `x` as one row's each, from every column's first value on."""
+def with_gaps_filled(x: Array, spans: NDArray[np.int64], hindsight: bool = True) -> Array:
+    """The changes `x` as one row's each, from every column's first value on.
+
+    Without `hindsight`, no stand-in depends on a later row.
+    """
     if not (wanted := (spans != 1) & (spans.cumsum(axis=0) > spans)).any():
         return x
     table, noise = _Gaps(x, spans), _noise(x.shape, even=True)
-    fits: dict[int, tuple[object, _Fit]] = {}
+    lengths = pd.DataFrame(spans).where(spans > 0).bfill().fillna(np.inf).to_numpy()
+    order = lengths if hindsight else 1.0 * (spans == 0)  # or else the gaps that end come first
+    fits, slopes = dict[int, tuple[object, _Fit]](), dict[tuple[int, int], Array]()
     for t in np.flatnonzero(wanted.any(axis=1)).tolist():
-        for j in sorted(np.flatnonzero(wanted[t]).tolist(), key=lambda j: spans[t, j] == 0):
+        for j in sorted(np.flatnonzero(wanted[t]).tolist(), key=order[t].__getitem__):
             past, usable = table.seen[j].searchsorted(t), ~np.isnan(table.filled[t])
             if fits.get(j, [None])[0] != (key := (past, usable.tobytes())):
                 fits[j] = key, table.fit(j, table.seen[j][:past][-_YEAR:], usable)
-            table.fill(t, j, fits[j][1], noise[t, j])
+            table.fill(t, j, fits[j][1], noise[t, j], hindsight)
+            slopes[t, j] = fits[j][1].slopes
+    if hindsight:
+        _bridge(table, lengths, slopes)
     return table.filled
 
 

@@ -113,7 +113,9 @@ def screen(
 
     def completed(table: pd.DataFrame) -> pd.DataFrame:
         marked = gaps.frozen_as_gaps(table.to_numpy() / np.sqrt(steps), spans, freezes, hindsight)
-        table = pd.DataFrame(with_gaps_filled(*marked), table.index, table.columns).iloc[first:]
+        table = pd.DataFrame(with_gaps_filled(*marked, hindsight), table.index, table.columns).iloc[
+            first:
+        ]
         return backfilled(table) if hindsight else table
 
     adjusted = completed(without_jumps(moves, suspects)) if suspects else None

@@ -30,14 +30,14 @@ def _factors(y: Array, x: Array) -> Array:
 
 # %% ../../../nbs/finance/history/regression.ipynb #e6b2ca2a
 _WILD = 3.0  # standard deviations
-_LEAST_ROWS = 10  # with fewer, the slopes are taken to be zero
+LEAST_ROWS = 10  # with fewer, the slopes are taken to be zero
 
 
 def slopes_on(y: Array, x: Array) -> Array:
     """The slopes of `y` on the columns of `x`, with no intercept."""
     rows = np.column_stack([y, x])
     sizes = np.linalg.norm(rows, axis=0)
-    if len(y) < _LEAST_ROWS or not (sizes[0] and sizes[1:].any()):
+    if len(y) < LEAST_ROWS or not (sizes[0] and sizes[1:].any()):
         return np.zeros(x.shape[1])
     rows /= (sizes := np.where(sizes > 0, sizes, 1))
     rows /= np.maximum(np.abs(rows).max(axis=1, keepdims=True) * np.sqrt(len(y)) / _WILD, 1)
