@@ -68,12 +68,12 @@ def test_unclear_positions_are_refused(text, message):
         "Symbol,Purchase Date,Qty\nAAA,2023-01-05,400\nBBB,2023-03-01,-500\nAAA,2024-02-01,600\n",
         "Symbol,Qty,Value\nTotal,,900\nAAA,1000,1000\nBBB,-500,-200\nUSD,100,100\n",
         "Symbol,Name,Qty,Value\nAAA,A,1000,10\n,Subtotal,,10\nBBB,B,-500,-4\n,Cash,,3\n,Total,,9\n",
-        "Account Number,Symbol,Description,Quantity,Last Price,Current Value,Today's Gain/Loss Dollar,"
+        "Account,Symbol,Description,Quantity,Last Price,Current Value,Today's Gain/Loss Dollar,"
         "Percent Of Account,Cost Basis Total,Type\n"
         "X1,SPAXX**,HELD IN MONEY MARKET,,,$50.00,,1%,,Cash\n"
         "X1,AAA,A CORP,1000,$10.00,$10000.00,+$5.00,99%,$9000,Margin\n"
         "X1,BBB,B INC,-500,$2.00,-$1000.00,-$1.00,-9%,$900,Margin\n",
-        "Symbol,Qty,ISIN,Sector,Why\nAAA,1000,US01,Energy,a good year\nBBB,-500,US02,Banks,too dear\n",
+        "Symbol,Qty,ISIN,Sector,Why\nAAA,1000,US1,Oil,good year\nBBB,-500,US02,Banks,too dear\n",
     ],
 )
 def test_every_way_to_write_the_same_book(text):

@@ -79,6 +79,13 @@ def backtests():
     yield f"{passed([f'ftse_{k}_{k + 7}' for k in (33, 41, 49, 57)])} on stocks that played no part"
 
 
+def ragged_prices():
+    errors = np.concatenate(
+        [r.values["ragged"] for r in RESULTS.select("ragged/shortfall").values()]
+    )
+    yield f"the full table's in {(np.abs(errors[:, 0]) < 0.05).sum()} of {len(errors)} cases"
+
+
 def like_for_like():
     def error(task):
         truths = {c: RESULTS[f"reference/{c}"].values["es99"]["value"] for c in SHORTFALL}
@@ -143,6 +150,7 @@ def shipped_networks():
         rare_events_and_means,
         scenario_sets,
         backtests,
+        ragged_prices,
         like_for_like,
         network_gains,
         coverage,
