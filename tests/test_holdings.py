@@ -159,3 +159,7 @@ def test_a_company_may_be_called_total(book):
     text = "Symbol,Value\nAAA,600\nBBB,100\nTotal,300\n"
     assert book(text, ["AAA", "BBB", "Total"])[0]["Total"] == 300
     assert "Total" not in book(text.replace("300", "700"), ["AAA", "BBB", "Total"])[0]
+    halves = "Fund,Weight\nAAA,0.25\nBBB,0.25\nTotal Bond,0.5\n"
+    assert book(halves, ["AAA", "BBB", "Total Bond"])[0]["Total Bond"] == 0.5
+    with pytest.raises(gq.InputError, match="no column 'Total Bond'"):
+        book("Fund,Qty\nAAA,1\nBBB,1\nTotal Bond,5\n", ["AAA", "BBB"], "shares")

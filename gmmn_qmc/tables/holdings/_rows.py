@@ -34,7 +34,11 @@ def is_cash(name: str) -> bool:
 
 
 # %% ../../../nbs/tables/holdings/rows.ipynb #e20c1c00
-_TOTAL = rf"(?i)\b(sub|zwischen)?({TOTAL})(wert|summe)?\b"
+_TOTAL_WORD = rf"\b(sub|zwischen)?({TOTAL})(wert|summe)?\b"
+_TOTAL = f"(?i){_TOTAL_WORD}"
+_PLAIN_WORDS = (
+    rf"(?i){_TOTAL_WORD}|\b(account|portfolio|depot|grand|net|value|{CURRENCY_CODES})\b|\W"
+)
 _ROUNDING = 0.002  # of the sum of the sizes: a hundred percentages with one decimal
 
 
@@ -54,11 +58,11 @@ def find_totals(
     totals, since = np.array([bool(re.search(_TOTAL, name)) for name in names]) & ~cash, 0
     for i in np.flatnonzero(totals).tolist():
         groups = [values[~totals], values[~totals & ~cash], values[since:i]]
-        if np.isnan(values[i]) or (i - since != 1 and _adds_up(values[i], groups)):
-            since = i + 1
-        elif has_prices(names[i]):
+        plain, right = not re.sub(_PLAIN_WORDS, "", names[i]), _adds_up(values[i], groups)
+        sure = np.isnan(values[i]) or (plain and right and i - since != 1)
+        if not sure and (not (plain or right) or has_prices(names[i])):
             totals[i] = False
-        elif not checked or _adds_up(values[i], groups):
+        elif sure or right or not checked:
             since = i + 1
         else:
             raise InputError(
