@@ -47,7 +47,8 @@ def test_it_agrees_with_transform(copula, recipe):
 
 
 def test_gates_and_old_files_agree_too(gated):
-    models = [gq.load(path) for path in OLD if "checkpoint" not in path.name]
+    stored = [gq.load(path) for path in OLD if "checkpoint" not in path.name]
+    models = [each for each in stored if isinstance(each, gq.Model)]  # and not the forecasts
     assert models
     for model in (gated, *models):
         assert_same(model)
