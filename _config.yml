@@ -29,7 +29,9 @@ sphinx:
   extra_extensions: [sphinx-mathjax-offline]
   local_extensions:
     book_pages: tools
+    book_pictures: tools
     book_reference: tools
+    book_search: tools
   config:
     bibtex_reference_style: author_year
     bibtex_default_style: plain

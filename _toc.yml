@@ -3,6 +3,8 @@ root: nbs/intro
 parts:
   - caption: Start
     chapters:
+      - file: nbs/guide/install
+      - file: nbs/guide/colab
       - file: nbs/guide/first_result
       - file: nbs/guide/method
       - file: nbs/guide/when_it_helps
@@ -14,11 +16,14 @@ parts:
       - file: nbs/guide/backtest
       - file: nbs/guide/stress
       - file: nbs/guide/valuations
+      - file: nbs/guide/importance_sampling
+      - file: nbs/guide/control_variates
       - file: nbs/guide/failures
       - file: nbs/guide/follow_ups
       - file: nbs/guide/pricers
       - file: nbs/guide/scenario_sets
       - file: nbs/guide/own_data
+      - file: nbs/guide/missing_values
       - file: nbs/guide/actuaries
       - file: nbs/guide/own_simulator
       - file: nbs/guide/files
@@ -539,6 +544,7 @@ parts:
                   - file: nbs/experiments/accuracy/stress
                   - file: nbs/experiments/accuracy/valuations
                   - file: nbs/experiments/accuracy/means
+                  - file: nbs/experiments/accuracy/held_out_books
                   - file: nbs/experiments/accuracy/rare_events
                   - file: nbs/experiments/accuracy/beyond_data
                   - file: nbs/experiments/accuracy/follow_ups

@@ -72,6 +72,7 @@ WITH_OWN_TESTS = {
     "beyond-data",
     "drivers",
     "follow-ups",
+    "held-out-books",
     "means",
     "nested",
     "networks",
@@ -134,10 +135,17 @@ def test_blanking_makes_the_stored_errors(monkeypatch, shared):
         assert_allclose(errors[0], stored[form][0], atol=NOISY)
 
 
-@pytest.mark.parametrize("book", ["digitals", "knock_in"])
-def test_tail_risk_makes_the_stored_errors(book):
+@pytest.mark.parametrize(
+    "name",
+    [
+        "valuations/exact/t4_d5/digitals",
+        "valuations/exact/t4_d5/knock_in",
+        "held-out-books/exact/nested_gumbel_d5/spreads",
+    ],
+)
+def test_tail_risk_makes_the_stored_errors(name):
     """A rounding can swap a scenario of one run, so it is the typical run that must agree."""
-    name, runs = f"valuations/exact/t4_d5/{book}", 5
+    runs = 5
     found, stored = afresh(name, runs=runs), RESULTS[name].values
     for key in ("errors", "half_widths", "var_errors", "var_half_widths"):
         size = np.sqrt(np.mean(stored[key] ** 2))

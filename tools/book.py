@@ -3,7 +3,8 @@
     python tools/book.py [--repository URL] [--only PATTERN ...] [--python PATH]
 
 Copies of the notebooks are run side by side, each alone in an empty folder, and then rendered.
-_build/notebooks receives the copies for Colab, which know the repository's address.
+_build/notebooks receives the copies for Colab. They install the package from the repository if it
+has an address, and otherwise from the wheel that the book offers.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,15 @@ WORKERS = min(THREADS, 5)  # a chapter may take a gigabyte
 SKFOLIO = re.findall(r"(?m)^skfolio==\S+", (ROOT / "constraints.txt").read_text("utf-8"))[-1]
 STAND_INS = f"""if not find_spec("skfolio"):  # only its file of prices is read
     %pip install --quiet --no-deps {SKFOLIO}"""
+WHEEL = f"gmmn_qmc-{version('gmmn-qmc')}-py3-none-any.whl"
+FROM_WHEEL = f"""#| hide
+from importlib.util import find_spec
+from os.path import exists
+
+WHEEL = "{WHEEL}"  # from the book's page "Running on Colab"
+if not find_spec("gmmn_qmc"):
+    assert exists(WHEEL), f"Upload {{WHEEL}} to this session's files, and run this cell again."
+    %pip install --quiet "./{{WHEEL}}[examples]\""""
 ADDRESS = re.compile(r"https://github\.com/[\w.-]+/[\w.-]+")
 
 
@@ -70,14 +81,16 @@ def revision() -> str:
 
 
 def with_address(path: Path, repository: str) -> nbformat.NotebookNode:
-    """The notebook, with the address and the commit that its first cell installs from."""
+    """The notebook, whose first cell installs from this address and commit, or from the wheel."""
     notebook: nbformat.NotebookNode = nbformat.read(path, 4)
     first = notebook.cells[0]
     if 'REPOSITORY = ""' not in first.source:
         sys.exit(f"{path} must start with the set-up cell; copy it from any other notebook.")
-    first.source = first.source.replace('REPOSITORY = ""', f'REPOSITORY = "{repository}"')
     if repository:
+        first.source = first.source.replace('REPOSITORY = ""', f'REPOSITORY = "{repository}"')
         first.source = first.source.replace("git+{REPOSITORY}", f"git+{{REPOSITORY}}@{revision()}")
+    else:
+        first.source = FROM_WHEEL
     if any("ten_stocks" in cell.source for cell in notebook.cells if cell.cell_type == "code"):
         first.source += f"\n{STAND_INS}"
     return notebook
@@ -110,7 +123,8 @@ def stage(build: Path, config: dict[str, Any], patterns: list[str], python: Path
     """Fill `build`/source with what Sphinx reads, and return the notebooks that failed."""
     notebooks = [page for page in pages() if page.suffix == ".ipynb"]
     assets = [p for p in ROOT.glob("nbs/**/*") if p.suffix in (".bib", ".png", ".svg")]
-    files = {*pages(), *(path.relative_to(ROOT) for path in assets), Path("_toc.yml")}
+    assets += [ROOT / "_toc.yml", *ROOT.glob("README.md")]  # the opening page quotes the README
+    files = {*pages(), *(path.relative_to(ROOT) for path in assets)}
     source = build / "source"
     shutil.rmtree(build / "notebooks", ignore_errors=True)
     for old in source.rglob("*"):
@@ -128,6 +142,12 @@ def stage(build: Path, config: dict[str, Any], patterns: list[str], python: Path
     with ThreadPoolExecutor(WORKERS) as pool:
         outcomes = list(pool.map(succeeds, notebooks))
     return [page for page, succeeded in zip(notebooks, outcomes, strict=True) if not succeeded]
+
+
+def build_wheel(folder: Path) -> None:
+    """Write the package's wheel into `folder`, where the book's pages find it."""
+    command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", str(folder)]
+    subprocess.run(command, cwd=ROOT, stdout=subprocess.DEVNULL, check=True)
 
 
 def render(folder: Path) -> int:
@@ -154,6 +174,7 @@ def main() -> None:
     config = configuration(options.repository)
     failed = stage(build, config, options.only, options.python.absolute())
     errors = [f"{page} failed" for page in failed]
+    build_wheel(build / "source")
     if render(build.parent):
         errors.append("Sphinx gave the warnings above")
     if program := browser():

@@ -32,7 +32,7 @@ window.addEventListener("load", async () => {
       }
     });
   }
-  const report = Object.assign(document.createElement("output"), { id: "clipped" });
+  const report = Object.assign(document.createElement("output"), { id: "report" });
   report.textContent = lines.join("\n");
   document.body.replaceChildren(report);
 });

@@ -16,7 +16,7 @@ from pathlib import Path
 WIDTH = 1280
 BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
 ARTICLE = re.compile(r'<article class="bd-article".*</article>', re.DOTALL)
-REPORT = re.compile(r'<output id="clipped"[^>]*>(.*?)</output>', re.DOTALL)
+REPORT = re.compile(r'<output id="report"[^>]*>(.*?)</output>', re.DOTALL)
 FORMULA, SIDE_CONTENTS = '<div class="math', "bd-sidebar-secondary"
 
 
@@ -37,6 +37,18 @@ def opened(page: Path, program: str) -> str:
         return subprocess.run(command, capture_output=True, check=True, timeout=300).stdout.decode()
 
 
+def reported(page: Path, script: str, program: str) -> str | None:
+    """What `script` leaves in an <output id="report"> when it is run in a copy of the page."""
+    trial = page.with_name("trial-of-script.html")
+    try:
+        text = page.read_text("utf-8").replace("</body>", f"<script>{script}</script>")
+        trial.write_text(text, "utf-8")
+        report = REPORT.search(opened(trial, program))
+    finally:
+        trial.unlink()
+    return html.unescape(report[1]) if report else None
+
+
 def clipped(site: Path, program: str) -> list[str]:
     """A line for each table or formula that is wider than its column."""
     paths = sorted(site.glob("nbs/**/*.html"))
@@ -49,10 +61,5 @@ def clipped(site: Path, program: str) -> list[str]:
     host = max(pages, key=lambda name: (FORMULA in pages[name], SIDE_CONTENTS in pages[name]))
     data = json.dumps(articles).replace("<", r"\u003c")
     script = f"const ARTICLES = {data};\n{Path(__file__).with_suffix('.js').read_text('utf-8')}"
-    trial = (site / host).with_name("trial-of-widths.html")
-    try:
-        trial.write_text(pages[host].replace("</body>", f"<script>{script}</script>"), "utf-8")
-        report = REPORT.search(opened(trial, program))
-    finally:
-        trial.unlink()
-    return html.unescape(report[1]).splitlines() if report else ["The browser gave no answer."]
+    report = reported(site / host, script, program)
+    return ["The browser gave no answer."] if report is None else report.splitlines()

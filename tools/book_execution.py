@@ -82,7 +82,7 @@ def run(code: list[NotebookNode], python: Path) -> tuple[list[list[NotebookNode]
 def fill_outputs(notebook: NotebookNode, memory: Path, python: Path = Path(sys.executable)) -> bool:
     """Give the notebook its outputs, and say whether it had to run. `memory` keeps them."""
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    code = [str(python), *(cell.source for cell in cells)]
+    code = [str(python), KERNEL.read_text("utf-8"), *(cell.source for cell in cells)]
     known = json.loads(memory.read_text("utf-8")) if memory.exists() else None
     stale = not known or known["fingerprint"] != fingerprint(code, known["modules"])
     if stale:

@@ -12,8 +12,10 @@ import faulthandler
 import gc
 import json
 import os
+import re
 import signal
 import sys
+from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -84,6 +86,27 @@ class Shell(InteractiveShell):
         pass
 
 
+def described(figure: Any) -> str:
+    """A figure in words, from its titles, axes and legends. It is the picture's text for readers
+    who cannot see it, unless its cell has a better one."""
+
+    def listed(texts: Iterable[str]) -> str:
+        plain = (" ".join(re.sub(r"[$\\{}]", "", text).split()) for text in texts)
+        return "; ".join(filter(None, dict.fromkeys(plain)))
+
+    axes = [ax for ax in figure.axes if ax.get_visible()]
+    legends = [*figure.legends, *filter(None, (ax.get_legend() for ax in axes))]
+    titles = (ax.get_title(side) for ax in axes for side in ("left", "center"))
+    parts = {
+        "Titles": listed([figure.get_suptitle(), *titles]),
+        "Across": listed([figure.get_supxlabel(), *(ax.get_xlabel() for ax in axes)]),
+        "Up": listed([figure.get_supylabel(), *(ax.get_ylabel() for ax in axes)]),
+        "Legend": listed(text.get_text() for legend in legends for text in legend.get_texts()),
+    }
+    start = "A chart." if len(axes) == 1 else f"A chart in {len(axes)} panels."
+    return " ".join([start, *(f"{part}: {text}." for part, text in parts.items() if text)])
+
+
 def warm_shell() -> Shell:
     """A shell that shows figures inline, in a process that has the libraries loaded."""
     gc.disable()
@@ -94,6 +117,7 @@ def warm_shell() -> Shell:
     shell = Shell.instance(config=config, colors="nocolor", **classes)
     for name in LIBRARIES:
         import_module(name)
+    import_module("matplotlib.figure").Figure.__repr__ = described
     import_module("pandas").set_option("display.max_columns", 20)  # its default in a notebook
     import_module("numba").njit(lambda x: x + 1)(1)  # the first compilation sets up the compiler
     gc.freeze()  # the garbage collector would walk what the libraries import, again and again

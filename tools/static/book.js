@@ -16,9 +16,24 @@ function fitFormulas() {
   }
 }
 
-window.addEventListener("resize", fitFormulas);
+// A phone shows no scroll bar until it is touched, so a box that scrolls sideways says so.
+const BOXES = ".pst-scrollable-table-container, .output.text_html, .gmmn .scroll, div.math, div.math mjx-container";
+
+function markScrolling() {
+  for (const box of document.querySelectorAll(BOXES)) {
+    box.classList.toggle("scrolls", overflow(box) > 2);
+  }
+}
+
+function layOut() {
+  fitFormulas();
+  markScrolling();
+}
+
+window.addEventListener("resize", layOut);
+document.addEventListener("toggle", layOut, true); // a folded cell is opened
 window.addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
   await document.fonts.ready;
-  fitFormulas();
+  layOut();
 });

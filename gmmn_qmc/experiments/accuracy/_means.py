@@ -17,7 +17,9 @@ from ._valuations import Normal, short
 
 
 # %% ../../../nbs/experiments/accuracy/means.ipynb #0f97981b
-def _means(*, copula: str, book: str, n: int, budget: int, runs: int, rng: int) -> dict[str, Any]:
+def mean_errors(
+    *, copula: str, book: str, n: int, budget: int, runs: int, rng: int
+) -> dict[str, Any]:
     exact, options = named_copula(copula), dict[str, Any](margins=Normal())
     f, x = books(exact.dim)[book], exact.sample(n, rng=rng, **options)
     stretches = np.array([*map(f, x.reshape(-1, budget, exact.dim))])
@@ -35,11 +37,16 @@ def _means(*, copula: str, book: str, n: int, budget: int, runs: int, rng: int) 
     }
 
 
+SIZES = {
+    "paper": {"n": 2**20, "budget": 256, "runs": 20},
+    "quick": {"n": 2**10, "budget": 64, "runs": 1},
+}
+
+
 def tasks(scale: Scale) -> Iterator[Task]:
-    full = scale == "paper"
-    sizes = (
-        {"n": 2**20, "budget": 256, "runs": 20} if full else {"n": 2**10, "budget": 64, "runs": 1}
-    )
+    full, sizes = scale == "paper", SIZES[scale]
     for copula in ("t4_d5", "survival_clayton_d10") if full else ("survival_clayton_d2",):
         for book in BASIC + HARDER if full else BASIC[:1]:
-            yield Task(f"means/{copula}/{book}", _means, {"copula": copula, "book": book} | sizes)
+            yield Task(
+                f"means/{copula}/{book}", mean_errors, {"copula": copula, "book": book} | sizes
+            )

@@ -71,7 +71,7 @@ def _true_values(source: SamplerSource, book: Book, size: int) -> dict[str, Any]
     return {"es": es, "es_stderr": stderr, "var": var, "var_99": edge}
 
 
-def _truth(*, copula: str, names: list[str], size: int, rng: int) -> dict[str, Any]:
+def true_risks(*, copula: str, names: list[str], size: int, rng: int) -> dict[str, Any]:
     exact, found = named_copula(copula), dict[str, Any]()
     source = SamplerSource(exact, Normal(), rng)
     random = exact.sample(64 * size, points="pseudo", margins=Normal(), rng=rng)
@@ -90,7 +90,7 @@ def _run(source: Any, book: Book, budget: int, rng: int, **options: Any) -> Tail
         return tail_risk(source, book, budget=budget, rng=rng, progress=False, **options)
 
 
-def _on_network(
+def on_network(
     truth: dict[str, Any], model: Model, *, book: str, runs: dict[str, int], rng: int
 ) -> dict[str, Any]:
     found, loss = dict[str, Any](), books(model.dim)[book]
@@ -104,7 +104,7 @@ def _on_network(
 
 
 # %% ../../../nbs/experiments/accuracy/valuations.ipynb #657d7c97
-def _on_copula(
+def on_copula(
     truth: dict[str, Any], *, copula: str, book: str, runs: int, rng: int
 ) -> dict[str, Any]:
     exact = named_copula(copula)
@@ -191,10 +191,10 @@ def tasks(scale: Scale) -> Iterator[Task]:
     for copula, counts in cases.items():
         trained, truth = copula in NETWORKS or not full, f"valuations/truth/{copula}"
         names = list(dict.fromkeys(BASIC * trained + list(counts)))
-        yield Task(truth, _truth, {"copula": copula, "names": names, "size": size})
+        yield Task(truth, true_risks, {"copula": copula, "names": names, "size": size})
         for book, runs in counts.items():
             settings = {"copula": copula, "book": book, "runs": runs}
-            yield Task(f"valuations/exact/{copula}/{book}", _on_copula, settings, (truth,))
+            yield Task(f"valuations/exact/{copula}/{book}", on_copula, settings, (truth,))
         if trained:
             yield from _network_tasks(copula, truth, full)
     copula, changes = NETWORKS[-1] if full else next(iter(cases)), CHANGES[scale]["tail"]
@@ -211,7 +211,7 @@ def _network_tasks(copula: str, truth: str, full: bool) -> Iterator[Task]:
     runs = {"es_256": 8, "es_1024": 4, "var_1024": 4} if full else {"es_256": 1}
     for book in BASIC if full else BASIC[:1]:
         name = f"valuations/network/{copula}/tail-{book}"
-        yield Task(name, _on_network, {"book": book, "runs": runs}, needs)
+        yield Task(name, on_network, {"book": book, "runs": runs}, needs)
     for method, count in _RIVALS.items() if full else [("polynomial", 1)]:
         name = f"valuations/rivals/{copula}/tail-{method}"
         yield Task(name, _rivals, {"method": method, "runs": count}, needs)

@@ -29,6 +29,16 @@ TITLES = {
     "patternless": "No pattern at all",
 }
 BASIC, HARDER, HOSTILE = list(TITLES)[:5], list(TITLES)[5:9], list(TITLES)[9:]
+HELD_OUT = {
+    "loans": "Loan book",
+    "bonds": "Bond ladder",
+    "spreads": "Spread options",
+    "annuity": "Annuity guarantee",
+    "netting": "Three netting sets",
+    "project": "Project's duration",
+    "stop_loss": "Stop-loss cover",
+    "autocall": "Autocallable note",
+}
 
 
 # %% ../../../nbs/experiments/testbed/books.ipynb #18173daa
@@ -65,6 +75,34 @@ def _harder(d: int) -> dict[str, Book]:
     }
 
 
+# %% ../../../nbs/experiments/testbed/books.ipynb #4493fc03
+def _held_out(d: int) -> dict[str, Book]:
+    generator = np.random.default_rng(d + 200)
+    w, scores = generator.uniform(0.5, 1.5, d), generator.uniform(-2.6, -1.6, d)
+    share, years = w / w.sum(), np.linspace(2, 20, d)
+    trades = generator.normal(0.3, 1, (d, 3))
+    paths = (np.arange(d)[:, None] % 3 == np.arange(3)) | (generator.random((d, 3)) < 0.25)
+
+    def annuity(x: Array) -> Array:
+        fund, discount = np.exp(-0.2 * x[:, 1:]).mean(axis=1), np.exp(0.1 * x[:, 0])
+        return np.asarray(discount * np.maximum(1.05 - fund, 0) * ndtr(2 * (1.2 - fund)))
+
+    def autocall(x: Array) -> Array:
+        worst = np.exp(-0.2 * x[:, :3]).min(axis=1)
+        return np.asarray((worst < 0.65) * (1 - worst) - 0.08 * (worst > 0.9))
+
+    return {
+        "loans": lambda x: ndtr(0.4 * x[:, 0]) * (ndtr(scores + 0.45 * x) @ w),
+        "bonds": lambda x: -np.expm1(-0.01 * years * x.cumsum(axis=1) / np.arange(1, d + 1)) @ w,
+        "spreads": lambda x: np.maximum(np.diff(np.exp(0.2 * x), axis=1) - 0.05, 0) @ w[1:],
+        "annuity": annuity,
+        "netting": lambda x: np.maximum(np.expm1(0.1 * x) @ trades, 0).sum(axis=1),
+        "project": lambda x: ((w * np.exp(0.35 * x)) @ paths).max(axis=1),
+        "stop_loss": lambda x: np.maximum(np.minimum(np.exp(0.7 * x), 8) @ share - 2, 0),
+        "autocall": autocall,
+    }
+
+
 # %% ../../../nbs/experiments/testbed/books.ipynb #1bbd9f5b
 def _noise(x: Array) -> Array:
     return np.asarray(ndtri((1e6 * x.sum(axis=1) % 1).clip(1e-9, 1 - 1e-9)))
@@ -77,4 +115,4 @@ def books(d: int) -> dict[str, Book]:
         "noisy": lambda x: x.mean(axis=1) + 0.5 * _noise(x),
         "patternless": lambda x: np.exp(_noise(x) / 2),
     }
-    return _basic(d) | _harder(d) | hostile
+    return _basic(d) | _harder(d) | hostile | _held_out(d)

@@ -1,0 +1,29 @@
+// Sphinx ranks the book's hundreds of source chapters as high as its guide. Here a term of the
+// glossary leads to the page that explains it, a public name to its entry, and the guide comes next.
+const BONUS = { guide: 30, reference: 15, evidence: 10, theory: 10, paper: 10 }; // a title scores 15
+Scorer.objNameMatch = 60;
+Scorer.score = ([page, , , , score]) => score + (BONUS[page.split("/")[1]] ?? 0);
+
+// So that "Control variates" and "control-variate" are one term.
+function stems(text) {
+  const stemmer = new Stemmer();
+  return splitQuery(text.toLowerCase()).map((word) => stemmer.stemWord(word)).join(" ");
+}
+
+function explaining(query) {
+  const { docnames, titles, filenames } = Search._index;
+  const terms = Object.keys(TERMS).filter((term) => stems(term) === stems(query));
+  return terms.map((term) => {
+    const [page, anchor] = TERMS[term];
+    const k = docnames.indexOf(page);
+    return [page, titles[k], anchor, null, Infinity, filenames[k]];
+  });
+}
+
+// Results are listed from last to first. A page is listed once, and so is each name on it.
+const performSearch = Search._performSearch;
+Search._performSearch = (query, ...rest) => {
+  const results = [...performSearch(query, ...rest), ...explaining(query)];
+  const keys = results.map(([page, title, , description]) => page + (description ? title : ""));
+  return results.filter((_, i) => keys.lastIndexOf(keys[i]) === i);
+};
