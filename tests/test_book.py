@@ -1,5 +1,6 @@
 """The tools that build the book, and its promises to readers on Colab."""
 
+import json
 import re
 import shutil
 import sys
@@ -24,6 +25,7 @@ with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(ROOT / "tools")
     book, execution = import_module("book"), import_module("book_execution")
     browser, reference = import_module("book_browser"), import_module("book_reference")
+needs_browser = pytest.mark.skipif(not browser.browser(), reason="Chromium is not installed")
 
 
 def notebook(*sources):
@@ -99,19 +101,23 @@ def test_outputs_expire_with_the_files_they_used(changed, code, runs_again, monk
 
 @pytest.fixture
 def small_book(tmp_path, monkeypatch):
-    """Builds a book of one notebook with the project's configuration."""
+    """Builds a book of one notebook, and any `pages`, with the project's configuration."""
     (tmp_path / "nbs/references").mkdir(parents=True)
     for name in ("_config.yml", "nbs/references/core.bib"):
         shutil.copy(ROOT / name, tmp_path / name)
     shutil.copytree(ROOT / "tools", tmp_path / "tools")
-    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: nbs/page\n")
     book.revision()  # is cached here, since the small book is no clone
     monkeypatch.setattr(book, "ROOT", tmp_path)
 
-    def build(*sources):
+    def build(*sources, address=ADDRESS, pages=None):
         nbformat.write(notebook(*sources), tmp_path / "nbs/page.ipynb")
+        contents = "format: jb-book\nroot: nbs/page\n" + "chapters:\n" * bool(pages)
+        for name, text in (pages or {}).items():
+            book.write(tmp_path / f"nbs/{name}.md", text.encode())
+            contents += f"  - file: nbs/{name}\n"
+        (tmp_path / "_toc.yml").write_text(contents)
         failed = book.stage(
-            tmp_path / "_build", book.configuration(ADDRESS), ["*"], Path(sys.executable)
+            tmp_path / "_build", book.configuration(address), ["*"], Path(sys.executable)
         )
         return not failed and book.render(tmp_path) == 0
 
@@ -128,12 +134,84 @@ def test_a_page_shows_no_directives_and_opens_its_filled_in_copy(small_book, tmp
     assert ADDRESS in (tmp_path / "_build/notebooks/nbs/page.ipynb").read_text("utf-8")
 
 
+def test_without_an_address_a_page_offers_a_notebook_that_installs_the_wheel(small_book, tmp_path):
+    assert small_book("1", address=None)
+    page = (tmp_path / "_build/html/nbs/page.html").read_text("utf-8")
+    assert "colab.research" not in page and 'href="guide/colab.html"' in page
+    link = re.search(r'<a href="([^"]+)" download>', page)[1]
+    first = nbformat.read(tmp_path / "_build/html/nbs" / link, 4).cells[0].source
+    assert book.WHEEL in first and "%pip install" in first and "REPOSITORY" not in first
+
+
+def test_a_picture_is_described_by_its_labels_or_fails_the_build(small_book, tmp_path):
+    plot = "import matplotlib.pyplot as plt; plt.gca().set(xlabel='days', ylabel='loss');"
+    assert small_book(plot)
+    page = (tmp_path / "_build/html/nbs/page.html").read_text("utf-8")
+    assert 'alt="Title. A chart. Across: days. Up: loss."' in page
+    shutil.copy(ROOT / "nbs/overview.png", tmp_path / "nbs")
+    assert not small_book(plot, pages={"other": "# Other\n\n![](overview.png)"})
+
+
 @pytest.mark.parametrize("source", ["assert False", "import warnings; warnings.warn('careful')"])
 def test_an_error_or_a_warning_fails_the_build(small_book, source):
     assert not small_book(source)
 
 
-@pytest.mark.skipif(not browser.browser(), reason="Chromium is not installed")
+def in_browser(page, expression):
+    """The value of a JavaScript expression, once the page has loaded and laid itself out."""
+    report = 'Object.assign(document.createElement("output"), { id: "report", textContent })'
+    script = f"""setTimeout(() => {{
+      const textContent = JSON.stringify({expression});
+      document.body.replaceChildren({report});
+    }}, 5000);"""
+    return json.loads(browser.reported(page, script, browser.browser()))
+
+
+@needs_browser
+def test_a_search_leads_to_the_guide_before_the_source(small_book, tmp_path):
+    entry = "Control variate\nRegression estimator\n  See [it](../guide/noise.md#the-remedy)."
+    pages = {
+        "guide/noise": "# Noise\n\nUse folds.\n\n## The remedy\n\nSubtract something.",
+        "valuation/variate": "# Control variate\n\n## Folds\n\nMore on folds.",
+        "reference/glossary": f"# Glossary\n\n```{{glossary}}\n{entry}\n```",
+    }
+    assert small_book(pages=pages)
+    queries = ["control variate", "Control-Variates", "regression estimators", "folds"]
+    first = "Search._performSearch(...Search._parseQuery(query)).at(-1)"
+    found = in_browser(tmp_path / "_build/html/search.html", f"{queries}.map((query) => {first})")
+    assert [each[0] + each[2] for each in found] == [
+        *["nbs/guide/noise#the-remedy"] * 3,
+        "nbs/guide/noise",
+    ]
+
+
+def test_the_glossary_leads_to_the_guide():
+    entries = (ROOT / "nbs/reference/glossary.md").read_text("utf-8").split("{glossary}\n")[1]
+    last = {e.split("\n")[0]: re.findall(r"\]\((.*?)\)", e)[-1] for e in entries.split("\n\n")}
+    elsewhere = {term for term, link in last.items() if not link.startswith("../guide/")}
+    assert elsewhere == {"Discrepancy", "Gain", "Kendall's tau"}  # which the guide does without
+    for term in ("Control variate", "Importance sampling", "Missing values"):
+        assert term.lower().replace(" ", "_") in last[term]
+
+
+@needs_browser
+def test_a_wide_table_says_that_it_scrolls_and_a_title_shows_in_the_dark(small_book, tmp_path):
+    assert small_book(
+        "import pandas as pd; from IPython.display import HTML",
+        "from gmmn_qmc.display._page import Markup, styled",
+        "pd.DataFrame(0.123456, ['wide'], range(18))",
+        "pd.DataFrame(0.1, ['narrow'], range(2))",
+        "HTML(styled(Markup('<h3>Risk</h3><p>Words</p>')))",
+    )
+    expression = """(document.documentElement.dataset.theme = "dark") && [
+      [...document.querySelectorAll(".scrolls tbody th")].map((cell) => cell.textContent),
+      ...["h3", "p"].map((tag) => getComputedStyle(document.querySelector(`.gmmn ${tag}`)).color),
+    ]"""
+    scrolling, title, text = in_browser(tmp_path / "_build/html/nbs/page.html", expression)
+    assert scrolling == ["wide"] and title == text
+
+
+@needs_browser
 def test_the_browser_finds_what_is_cut_off_and_nothing_else(small_book, tmp_path):
     def formula(name, terms):
         return f"Markdown('$$ {name} = {' + '.join(terms * 'x')} $$')"

@@ -32,7 +32,8 @@ def held_out_books():
     means = [1 / rms(r.values["errors"]) for r in RESULTS.select("held-out-books/means").values()]
     for figure, found in {"shortfall": tails, "error": means}.items():
         typical, worst = significant(gmean(found), 2), significant(min(found), 2)
-        yield f"{figure} was typically {typical} times smaller than plain Monte Carlo's, and {worst} "
+        rival = "plain Monte Carlo's"
+        yield f"{figure} was typically {typical} times smaller than {rival}, and {worst} times in"
     yield f"on {len(HELD_OUT)} [test portfolios]"
 
 

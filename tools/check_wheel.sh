@@ -50,3 +50,11 @@ PYTHON
 "${uv[@]}" "${install[@]}" "${wheel}[examples]" ipython
 "${uv[@]}" "${install[@]}" --no-deps skfolio
 "$root/.venv/bin/python" "$root/tools/book.py" --python env/bin/python
+
+# Last, follow the book's page on Colab: its wheel and one of its notebooks, and no package yet.
+"${uv[@]}" pip uninstall --python env/bin/python gmmn-qmc
+"${uv[@]}" "${install[@]}" pip nbformat
+mkdir colab
+cp "$root"/_build/html/_downloads/*/"$(basename "$wheel")" "$root/_build/html/_sources/nbs/guide/first_result.ipynb" colab
+cd colab
+PIP_NO_INDEX=1 ../env/bin/ipython first_result.ipynb | grep "On the worst 1% of days"
