@@ -176,11 +176,17 @@ def test_a_search_leads_to_the_guide_before_the_source(small_book, tmp_path):
         "reference/glossary": f"# Glossary\n\n```{{glossary}}\n{entry}\n```",
     }
     assert small_book(pages=pages)
-    queries = ["control variate", "Control-Variates", "regression estimators", "folds"]
+    queries = [
+        "control variate",
+        "Control-Variates",
+        "regression estimators",
+        "regression",
+        "folds",
+    ]
     first = "Search._performSearch(...Search._parseQuery(query)).at(-1)"
     found = in_browser(tmp_path / "_build/html/search.html", f"{queries}.map((query) => {first})")
     assert [each[0] + each[2] for each in found] == [
-        *["nbs/guide/noise#the-remedy"] * 3,
+        *["nbs/guide/noise#the-remedy"] * 4,
         "nbs/guide/noise",
     ]
 
@@ -201,14 +207,14 @@ def test_a_wide_table_says_that_it_scrolls_and_a_title_shows_in_the_dark(small_b
         "from gmmn_qmc.display._page import Markup, styled",
         "pd.DataFrame(0.123456, ['wide'], range(18))",
         "pd.DataFrame(0.1, ['narrow'], range(2))",
-        "HTML(styled(Markup('<h3>Risk</h3><p>Words</p>')))",
+        "HTML(styled(Markup('<h3>Risk</h3><p>Words <code>Model</code></p>')))",
     )
     expression = """(document.documentElement.dataset.theme = "dark") && [
       [...document.querySelectorAll(".scrolls tbody th")].map((cell) => cell.textContent),
-      ...["h3", "p"].map((tag) => getComputedStyle(document.querySelector(`.gmmn ${tag}`)).color),
+      ...[...document.querySelectorAll(".gmmn *")].map((text) => getComputedStyle(text).color),
     ]"""
-    scrolling, title, text = in_browser(tmp_path / "_build/html/nbs/page.html", expression)
-    assert scrolling == ["wide"] and title == text
+    scrolling, title, text, code = in_browser(tmp_path / "_build/html/nbs/page.html", expression)
+    assert scrolling == ["wide"] and title == text == code
 
 
 @needs_browser

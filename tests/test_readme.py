@@ -60,8 +60,8 @@ def scenario_sets():
 
     tables = [*map(table, _scenario_sets.LAWS.values())]
     few, _, many = (each.apply(gmean).map(lambda x: significant(x, 2)) for each in tables)
-    yield f"with {few.long} times less error than as many random scenarios"
-    yield f"hedged ones with {few.hedged} times less"
+    yield f"an error {few.long} times smaller than on as many random ones"
+    yield f"a hedged one's {few.hedged} times. That is typical of {len(tables[0])} distributions"
     yield f"is {many.long} times smaller for long portfolios and {many.hedged} times for hedged"
 
 

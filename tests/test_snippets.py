@@ -86,7 +86,7 @@ def affordable(command):
     if "pip install" in command:
         clone = shlex.quote(str(ROOT))
         wheel = f"(cd {clone} && python -m hatchling build -t wheel -d $OLDPWD) && "
-        command = command.replace("https://github.com/OWNER/NAME", ROOT.as_uri())
+        command = command.replace("https://github.com/OWNER/NAME", f"file://localhost{ROOT}")
         command = re.sub(r" \.$", lambda _: f" {clone}", command)
         offline = "--no-index --no-deps --no-build-isolation --target $(mktemp -d -p .)"
         return f"{wheel * command.endswith('.whl')}{command} {offline}"

@@ -37,7 +37,7 @@ from gmmn_qmc import *  # no public name fails to import
 rows = gq.copulas.Clayton(2.0).sample(512, rng=0)
 model = gq.fit(rows, refits=2, rng=0, progress=False)
 assert gq.tail_risk(model, lambda x: x, budget=64, rng=0).es > 1.9
-for refused in (lambda: gq.fit(rows, recipe="paper"), gq.MMDLoss):
+for refused in (lambda: gq.fit(rows, recipe="paper"), gq.MMDLoss, model.to_keras):
     try:
         refused()
     except gq.InputError as error:

@@ -41,9 +41,10 @@ def check_tensorflow_can_run() -> None:
     """Refuse, where TensorFlow is not installed or would hang."""
     if not sys.modules.get("tensorflow") and not find_spec("tensorflow"):
         raise Unavailable(
-            "The paper's recipe and MMDLoss need TensorFlow, which is not installed. The default "
-            "recipe, recipe='tail', does not need it. Where it exists, pip install tensorflow adds "
-            "it; it has no build for Intel Macs or Windows on ARM, and lags behind new Pythons."
+            "The paper's recipe, MMDLoss and to_keras need TensorFlow, which is not installed. The "
+            "default recipe, recipe='tail', does not need it. Where it exists, pip install "
+            "tensorflow adds it; it has no build for Intel Macs or Windows on ARM, and lags behind "
+            "new Pythons."
         )
     if not tensorflow_can_run():
         raise InputError(

@@ -93,7 +93,7 @@ _STYLE = Markup("""
 .gmmn { font: 15px/1.5 system-ui, "Segoe UI", Helvetica, Arial, sans-serif; color: #1c2430;
   background: #fff; max-width: 880px; margin: 0 auto; padding: 12px 20px;
   overflow-wrap: break-word; }
-.gmmn h1, .gmmn h2, .gmmn h3 { color: inherit; }
+.gmmn h1, .gmmn h2, .gmmn h3, .gmmn code { color: inherit; }
 .gmmn h1 { font-size: 1.8em; line-height: 1.2; margin: .8em 0 .2em; }
 .gmmn h2 { font-size: 1.25em; margin: 1.8em 0 .5em; border-bottom: 1px solid #d8dee6; }
 .gmmn h3 { font-size: 1.05em; margin: 1.5em 0 .3em; }

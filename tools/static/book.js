@@ -17,9 +17,13 @@ function fitFormulas() {
 }
 
 // A phone shows no scroll bar until it is touched, so a box that scrolls sideways says so.
-const BOXES = ".pst-scrollable-table-container, .output.text_html, .gmmn .scroll, div.math, div.math mjx-container";
+const BOXES = `.pst-scrollable-table-container, .output.text_html, .output.columns, .gmmn .scroll,
+  div.math, div.math mjx-container`;
 
 function markScrolling() {
+  for (const printed of document.querySelectorAll(".output.stream")) {
+    printed.classList.toggle("columns", /\S {3}/.test(printed.textContent)); // must not wrap
+  }
   for (const box of document.querySelectorAll(BOXES)) {
     box.classList.toggle("scrolls", overflow(box) > 2);
   }

@@ -2,7 +2,9 @@
 // glossary leads to the page that explains it, a public name to its entry, and the guide comes next.
 const BONUS = { guide: 30, reference: 15, evidence: 10, theory: 10, paper: 10 }; // a title scores 15
 Scorer.objNameMatch = 60;
-Scorer.score = ([page, , , , score]) => score + (BONUS[page.split("/")[1]] ?? 0);
+const PART_OF_A_TERM = 75; // as "Shapley" is: just below a public name that matches in full
+Scorer.score = ([page, title, , isName, score]) =>
+  score + (BONUS[page.split("/")[1]] ?? 0) - (isName ? title.split(".").length : 0); // fit, then Frank.fit
 
 // So that "Control variates" and "control-variate" are one term.
 function stems(text) {
@@ -12,18 +14,19 @@ function stems(text) {
 
 function explaining(query) {
   const { docnames, titles, filenames } = Search._index;
-  const terms = Object.keys(TERMS).filter((term) => stems(term) === stems(query));
+  const terms = Object.keys(TERMS).filter((term) => ` ${stems(term)} `.includes(` ${stems(query)} `));
   return terms.map((term) => {
     const [page, anchor] = TERMS[term];
     const k = docnames.indexOf(page);
-    return [page, titles[k], anchor, null, Infinity, filenames[k]];
+    const score = stems(term) === stems(query) ? 1000 : PART_OF_A_TERM;
+    return [page, titles[k], anchor, null, score, filenames[k]];
   });
 }
 
 // Results are listed from last to first. A page is listed once, and so is each name on it.
 const performSearch = Search._performSearch;
 Search._performSearch = (query, ...rest) => {
-  const results = [...performSearch(query, ...rest), ...explaining(query)];
-  const keys = results.map(([page, title, , description]) => page + (description ? title : ""));
+  const results = [...performSearch(query, ...rest), ...explaining(query)].sort((a, b) => a[4] - b[4]);
+  const keys = results.map(([page, title, , isName]) => page + (isName ? title : ""));
   return results.filter((_, i) => keys.lastIndexOf(keys[i]) === i);
 };
