@@ -25,16 +25,26 @@ def rms(errors):
 
 
 def held_out_books():
-    tails = []
-    for name, result in RESULTS.select("held-out-books/network").items():
-        truths = RESULTS[f"held-out-books/truth/{name.split('/')[2]}"].values
-        tails.append(truths[result.settings["book"]]["plain_es_256"] / rms(result.values["es_256"]))
+    def tail_gains(source, key):
+        for name, result in RESULTS.select(f"held-out-books/{source}").items():
+            truths = RESULTS[f"held-out-books/truth/{name.split('/')[2]}"].values
+            yield truths[result.settings["book"]]["plain_es_256"] / rms(result.values[key])
+
+    def claim(*studies):
+        """Of several studies, the README quotes the less favourable figures."""
+        typical, worst = (significant(min(map(f, studies)), 2) for f in (gmean, min))
+        return f"was typically {typical} times smaller than plain Monte Carlo's, and {worst} times"
+
+    def held(book, of):
+        runs = [r.values for r in RESULTS.select(f"held-out-books/exact/*/{book}").values()]
+        return np.mean([np.abs(run[f"{of}errors"]) <= run[f"{of}half_widths"] for run in runs])
+
     means = [1 / rms(r.values["errors"]) for r in RESULTS.select("held-out-books/means").values()]
-    for figure, found in {"shortfall": tails, "error": means}.items():
-        typical, worst = significant(gmean(found), 2), significant(min(found), 2)
-        rival = "plain Monte Carlo's"
-        yield f"{figure} was typically {typical} times smaller than {rival}, and {worst} times in"
-    yield f"on {len(HELD_OUT)} [test portfolios]"
+    tails = [*tail_gains("network", "es_256")], [*tail_gains("exact", "errors")]
+    yield f"shortfall {claim(*tails)}"
+    yield f"the error {claim(means)}"
+    yield f"On the {len(HELD_OUT)} test portfolios, {held('*', ''):.0%} of the shortfall's"
+    yield f"one of them, only {min(held(book, 'var_') for book in HELD_OUT):.0%} did"
 
 
 def nested_simulation():
