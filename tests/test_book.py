@@ -103,7 +103,7 @@ def test_outputs_expire_with_the_files_they_used(changed, code, runs_again, monk
 def small_book(tmp_path, monkeypatch):
     """Builds a book of one notebook, and any `pages`, with the project's configuration."""
     (tmp_path / "nbs/references").mkdir(parents=True)
-    for name in ("_config.yml", "nbs/references/core.bib"):
+    for name in ("_config.yml", "README.md", "nbs/references/core.bib"):
         shutil.copy(ROOT / name, tmp_path / name)
     shutil.copytree(ROOT / "tools", tmp_path / "tools")
     book.revision()  # is cached here, since the small book is no clone

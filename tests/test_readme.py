@@ -76,11 +76,9 @@ def scenario_sets():
 
 
 def backtests():
-    def passed(tables):
-        held = stored_tests(RESULTS, tables).loc["model"].filter(like="kupiec") >= 0.05
-        return f"{held.sum().sum()} of {held.size}"
-
-    yield f"passed {passed([f'ftse_{k}_{k + 7}' for k in (33, 41, 49, 57)])} [Kupiec tests]"
+    tables = [f"ftse_{k}_{k + 7}" for k in (33, 41, 49, 57)]
+    held = stored_tests(RESULTS, tables).loc["model"].filter(like="kupiec") >= 0.05
+    yield f"passed {held.sum().sum()} of {held.size} [Kupiec tests]"
 
 
 def ragged_prices():

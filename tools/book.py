@@ -123,7 +123,7 @@ def stage(build: Path, config: dict[str, Any], patterns: list[str], python: Path
     """Fill `build`/source with what Sphinx reads, and return the notebooks that failed."""
     notebooks = [page for page in pages() if page.suffix == ".ipynb"]
     assets = [p for p in ROOT.glob("nbs/**/*") if p.suffix in (".bib", ".png", ".svg")]
-    assets += [ROOT / "_toc.yml", *ROOT.glob("README.md")]  # the opening page quotes the README
+    assets += [ROOT / "_toc.yml", ROOT / "README.md"]  # the opening page quotes the README
     files = {*pages(), *(path.relative_to(ROOT) for path in assets)}
     source = build / "source"
     shutil.rmtree(build / "notebooks", ignore_errors=True)

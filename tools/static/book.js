@@ -21,9 +21,6 @@ const BOXES = `.pst-scrollable-table-container, .output.text_html, .output.colum
   div.math, div.math mjx-container`;
 
 function markScrolling() {
-  for (const printed of document.querySelectorAll(".output.stream")) {
-    printed.classList.toggle("columns", /\S {3}/.test(printed.textContent)); // must not wrap
-  }
   for (const box of document.querySelectorAll(BOXES)) {
     box.classList.toggle("scrolls", overflow(box) > 2);
   }
@@ -37,6 +34,9 @@ function layOut() {
 window.addEventListener("resize", layOut);
 document.addEventListener("toggle", layOut, true); // a folded cell is opened
 window.addEventListener("load", async () => {
+  for (const printed of document.querySelectorAll(".output.stream")) {
+    printed.classList.toggle("columns", /\S {3}/.test(printed.textContent)); // must not wrap
+  }
   await window.MathJax?.startup?.promise;
   await document.fonts.ready;
   layOut();

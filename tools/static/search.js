@@ -9,17 +9,17 @@ Scorer.score = ([page, title, , isName, score]) =>
 // So that "Control variates" and "control-variate" are one term.
 function stems(text) {
   const stemmer = new Stemmer();
-  return splitQuery(text.toLowerCase()).map((word) => stemmer.stemWord(word)).join(" ");
+  return ` ${splitQuery(text.toLowerCase()).map((word) => stemmer.stemWord(word)).join(" ")} `;
 }
 
 function explaining(query) {
   const { docnames, titles, filenames } = Search._index;
-  const terms = Object.keys(TERMS).filter((term) => ` ${stems(term)} `.includes(` ${stems(query)} `));
-  return terms.map((term) => {
-    const [page, anchor] = TERMS[term];
+  const asked = stems(query);
+  return Object.entries(TERMS).flatMap(([term, [page, anchor]]) => {
+    const words = stems(term);
+    if (!words.includes(asked)) return [];
     const k = docnames.indexOf(page);
-    const score = stems(term) === stems(query) ? 1000 : PART_OF_A_TERM;
-    return [page, titles[k], anchor, null, score, filenames[k]];
+    return [[page, titles[k], anchor, null, words === asked ? 1000 : PART_OF_A_TERM, filenames[k]]];
   });
 }
 
